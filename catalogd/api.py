@@ -1,0 +1,55 @@
+"""All that a plugin may import from catalogd. These names keep working in every later release."""
+
+from catalogd.hookspecs import AudioJob, TrackFacts, hookimpl
+from catalogd.kit.audio_file import AudioFile
+from catalogd.kit.audio_stream import AudioStream
+from catalogd.kit.text import TextReader
+from catalogd.model import (
+    AudioReport,
+    ByteRange,
+    Container,
+    CueTrack,
+    EmbeddedPicture,
+    Enrichment,
+    Envelope,
+    Finding,
+    ForeignTag,
+    Json,
+    LyricLine,
+    Lyrics,
+    Pcm,
+    Picture,
+    PluginInfo,
+    Severity,
+    SidecarRule,
+    Span,
+    Tags,
+)
+
+__all__ = [
+    "AudioFile",
+    "AudioJob",
+    "AudioReport",
+    "AudioStream",
+    "ByteRange",
+    "Container",
+    "CueTrack",
+    "EmbeddedPicture",
+    "Enrichment",
+    "Envelope",
+    "Finding",
+    "ForeignTag",
+    "Json",
+    "LyricLine",
+    "Lyrics",
+    "Pcm",
+    "Picture",
+    "PluginInfo",
+    "Severity",
+    "SidecarRule",
+    "Span",
+    "Tags",
+    "TextReader",
+    "TrackFacts",
+    "hookimpl",
+]

@@ -1,0 +1,81 @@
+"""The plugin contract. docs/plugins.md explains each hook."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pluggy
+
+from catalogd.kit.audio_file import AudioFile
+from catalogd.kit.audio_stream import AudioStream
+from catalogd.model import (
+    AudioReport,
+    ByteRange,
+    Container,
+    Enrichment,
+    Envelope,
+    ForeignTag,
+    Pcm,
+    PluginInfo,
+    Tags,
+)
+
+PROJECT = "catalogd"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@dataclass(frozen=True, slots=True)
+class AudioJob:
+    """Audio to decode, with the container that the same plugin read."""
+
+    container: Container
+    stream: AudioStream
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TrackFacts:
+    """All that is known of a file once its audio is read. `sidecars` are paths, the nearest first."""
+
+    file: AudioFile
+    container: Container
+    foreign_tags: tuple[ForeignTag, ...]
+    tags: Tags
+    duration: float | None
+    sidecars: tuple[str, ...]
+
+
+@hookspec
+def catalogd_describe() -> PluginInfo:
+    """Name the plugin's version and the files it reads."""
+    raise NotImplementedError
+
+
+@hookspec
+def catalogd_read_envelope(file: AudioFile, content: ByteRange) -> Envelope | None:
+    """Find foreign tags at the head and tail of `content`."""
+
+
+@hookspec
+def catalogd_read_container(file: AudioFile, content: ByteRange) -> Container | None:
+    """Read the metadata of `content`, or return None for another format. The first answer wins."""
+
+
+@hookspec
+def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Sequence[AudioReport]:
+    """Decode each job and report on each, in order.
+
+    Jobs come several at a time so that a codec can share work between them. If this raises, each job is
+    tried again alone.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def catalogd_decode_audio(job: AudioJob, write: Callable[[Pcm], None]) -> AudioReport:
+    """Pass the samples to `write` piece by piece, with silence where audio is lost, and report on them."""
+    raise NotImplementedError
+
+
+@hookspec
+def catalogd_enrich(track: TrackFacts) -> Enrichment | None:
+    """Add tags, fields, findings, pictures, lyrics or cue tracks."""

@@ -1,0 +1,1 @@
+"""What the host hands to plugins, and helpers that several of them share."""

@@ -1,0 +1,1 @@
+"""Keeps the catalog true to the disk: walks, detects change, compares with baselines."""

@@ -1,0 +1,244 @@
+"""The values that the host and its plugins exchange."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Literal, Self
+
+Json = Mapping[str, Any]
+Tags = Mapping[str, Sequence[str]]
+"""Upper-case Vorbis name to values."""
+
+
+class Status(StrEnum):
+    """A file's verdict, from best to worst."""
+
+    OK = "ok"
+    UNPROVEN = "unproven"
+    PENDING = "pending"
+    MISSING = "missing"
+    UNREADABLE = "unreadable"
+    DAMAGED = "damaged"
+
+
+class Severity(StrEnum):
+    """An error makes its file damaged or unreadable; a warning and a note leave the verdict alone."""
+
+    NOTE = "note"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+@dataclass(frozen=True, slots=True)
+class ByteRange:
+    """Offsets in a file; the end is exclusive."""
+
+    start: int
+    end: int
+
+    @property
+    def length(self) -> int:
+        return self.end - self.start
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """Where a finding lies: bytes in the file and seconds in the audio, each end exclusive."""
+
+    byte_start: int
+    byte_end: int
+    time_start: float | None = None
+    time_end: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """One thing worth knowing about a file.
+
+    The message says what happened and what to do. Offsets belong in `ranges`: a retag moves them.
+    """
+
+    code: str
+    severity: Severity
+    message: str
+    ranges: tuple[Span, ...] = ()
+
+    @classmethod
+    def error(cls, code: str, message: str, *ranges: Span) -> Self:
+        return cls(code, Severity.ERROR, message, ranges)
+
+    @classmethod
+    def warning(cls, code: str, message: str, *ranges: Span) -> Self:
+        return cls(code, Severity.WARNING, message, ranges)
+
+    @classmethod
+    def note(cls, code: str, message: str, *ranges: Span) -> Self:
+        return cls(code, Severity.NOTE, message, ranges)
+
+
+@dataclass(frozen=True, slots=True)
+class EmbeddedPicture:
+    """A picture as a tag or block declares it. Nothing has checked the bytes."""
+
+    source: str
+    picture_type: int
+    mime: str
+    description: str
+    data: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Picture:
+    """A picture as its bytes show it. `data` is not stored: an export reads it again."""
+
+    source: str
+    picture_type: int
+    description: str
+    sha256: str
+    size: int
+    mime: str | None
+    width: int | None
+    height: int | None
+    damaged: bool = False
+    thumbnail: bytes | None = None
+    data: bytes | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LyricLine:
+    """A line of lyrics. Times are seconds; `words` are (time, text) where the source times each word."""
+
+    time: float | None
+    text: str
+    words: tuple[tuple[float, str], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Lyrics:
+    source: str
+    lines: tuple[LyricLine, ...]
+
+    @property
+    def synced(self) -> bool:
+        return any(line.time is not None for line in self.lines)
+
+
+@dataclass(frozen=True, slots=True)
+class CueTrack:
+    """One song within a file that holds several. Times are seconds."""
+
+    number: int
+    title: str | None
+    artist: str | None
+    start: float
+    end: float | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ForeignTag:
+    """A tag wrapped around the audio format. `fields` has its own names, `tags` the Vorbis ones."""
+
+    kind: str
+    version: str
+    offset: int
+    length: int
+    fields: Json = field(default_factory=dict)
+    tags: Tags = field(default_factory=dict)
+    pictures: tuple[EmbeddedPicture, ...] = ()
+    lyrics: tuple[Lyrics, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Envelope:
+    """The foreign tags at a file's head and tail, most trusted first, and the bytes left between them."""
+
+    content: ByteRange
+    foreign_tags: tuple[ForeignTag, ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Container:
+    """What a format's own metadata says, before any audio is decoded.
+
+    `audio` is the part of the file that a retag leaves alone. Where the format mixes framing of its own
+    into that range, `audio_parts` yields the audio alone, in rising order. `decodable` promises that the
+    plugin's `catalogd_verify_audio` handles the file, and `private` carries whatever that needs.
+    """
+
+    format: str
+    audio: ByteRange
+    audio_parts: Callable[[], Iterator[ByteRange]] | None = None
+    suffixes: tuple[str, ...] = ()
+    decodable: bool = False
+    sample_rate: int | None = None
+    channels: int | None = None
+    bits_per_sample: int | None = None
+    samples: int | None = None
+    duration: float | None = None
+    md5: str | None = None
+    tags: Tags = field(default_factory=dict)
+    blocks: tuple[Json, ...] = ()
+    pictures: tuple[EmbeddedPicture, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    private: object = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AudioReport:
+    """What decoding showed. `unfinished` marks damage that a copy still under way would explain."""
+
+    md5: str | None
+    samples: int
+    duration: float | None
+    sample_rate: int | None
+    channels: int | None
+    bits_per_sample: int | None
+    findings: tuple[Finding, ...] = ()
+    unfinished: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Pcm:
+    """Interleaved, signed, little-endian samples, sign-extended to whole bytes."""
+
+    data: bytes
+    sample_rate: int
+    channels: int
+    bits_per_sample: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Enrichment:
+    """What a plugin adds to a track. `tags` only fill gaps; `fields` can be queried by name."""
+
+    tags: Tags = field(default_factory=dict)
+    fields: Mapping[str, str | int | float | Sequence[str]] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    pictures: tuple[Picture, ...] = ()
+    lyrics: Lyrics | None = None
+    cue_tracks: tuple[CueTrack, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class SidecarRule:
+    """Files that a plugin reads beside a track, by lower-case suffix.
+
+    A `track` sidecar shares the track's name. An `album` sidecar is any such file in the track's folder,
+    or in the folder above when that is a disc folder.
+    """
+
+    suffixes: tuple[str, ...]
+    scope: Literal["track", "album"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PluginInfo:
+    """When `version` changes, the next scan reads every file's metadata again, without decoding."""
+
+    version: str
+    audio_suffixes: tuple[str, ...] = ()
+    sidecars: tuple[SidecarRule, ...] = ()
+    fields: tuple[str, ...] = ()
+    remark: str | None = None
+    warning: str | None = None

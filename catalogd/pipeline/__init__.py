@@ -1,0 +1,1 @@
+"""Files in, readings out. Knows no database."""

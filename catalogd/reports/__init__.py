@@ -1,0 +1,1 @@
+"""Turns catalog records into text, tables and exports."""

@@ -1,0 +1,1 @@
+"""The catalog on disk. All SQL is here."""

@@ -1,0 +1,1 @@
+"""The FLAC plugin: metadata, decoding and verdicts, after RFC 9639."""
