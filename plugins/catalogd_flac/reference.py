@@ -1,0 +1,155 @@
+"""The reference decoder: slow, plain, and the definition of what the kernel must return."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+
+from catalogd_flac.bits import BitReader
+from catalogd_flac.crc import crc16
+from catalogd_flac.decoding import Buffer, Md5, Run, Stop
+from catalogd_flac.frame_header import (
+    LEFT_SIDE,
+    MAX_HEADER_LENGTH,
+    MID_SIDE,
+    SIDE_RIGHT,
+    FrameHeader,
+    parse_header,
+)
+from catalogd_flac.subframe import BadSubframeError, Subframe, read_subframe
+
+_SYNC = re.compile(rb"\xff[\xf8\xf9](?=[^\x00-\x0f\xff][\x00-\xaf])")
+_CUT_HEADER = re.compile(rb"\xff?\Z|\xff[\xf8\xf9]")
+_SIDE_CHANNEL = {LEFT_SIDE: 1, SIDE_RIGHT: 0, MID_SIDE: 1}
+
+
+class _RefusedError(Exception):
+    def __init__(self, stop: Stop, reached: int) -> None:
+        self.stop = stop
+        self.reached = reached
+
+
+class ReferenceDecoder:
+    name = "reference"
+    md5_lanes = 1
+
+    def decode_run(
+        self, data: Buffer, start: int, pcm: memoryview, default_bits: int, by_sample: bool, max_frames: int
+    ) -> Run:
+        if start < 0 or not 0 <= default_bits <= 32:
+            raise ValueError("start must not be negative, and default_bits must be from 0 to 32")
+        end, pcm_length, previous = start, 0, None
+        block_sizes: list[int] = []
+        frame_sizes: list[int] = []
+        try:
+            while True:
+                header = _read_header(data, end, default_bits)
+                if previous and not _continues(previous, header, default_bits, by_sample):
+                    raise _RefusedError(Stop.CHANGE, end)
+                depth = header.bits_per_sample or default_bits
+                width = (depth + 7) // 8
+                pcm_end = pcm_length + header.block_size * header.channels * width
+                if pcm_end > len(pcm) or len(block_sizes) >= max_frames:
+                    raise _RefusedError(Stop.NO_ROOM, end)
+                subframes, frame_end = _read_frame(data, end, header, depth)
+                channels = _undo_stereo(header.assignment, [subframe.samples() for subframe in subframes])
+                pcm[pcm_length:pcm_end] = _interleave(channels, width)
+                block_sizes.append(header.block_size)
+                frame_sizes.append(frame_end - end)
+                end, pcm_length, previous = frame_end, pcm_end, header
+        except _RefusedError as refusal:
+            return _summarise(refusal, end, pcm_length, block_sizes, frame_sizes)
+
+    def find_header(self, data: Buffer, start: int) -> int:
+        candidates = (sync.start() for sync in _SYNC.finditer(data, start))
+        return next((offset for offset in candidates if parse_header(data, offset)), -1)
+
+    def crc16(self, data: Buffer) -> int:
+        return crc16(data)
+
+    def new_md5(self) -> Md5:
+        return hashlib.md5(usedforsecurity=False)
+
+    def update_together(self, hashes: Sequence[Md5], pieces: Sequence[Buffer]) -> None:
+        for md5, piece in zip(hashes, pieces, strict=True):
+            md5.update(piece)
+
+
+def _read_header(data: Buffer, offset: int, default_bits: int) -> FrameHeader:
+    header = parse_header(data, offset)
+    if not header and len(data) - offset < MAX_HEADER_LENGTH and _CUT_HEADER.match(data, offset):
+        raise _RefusedError(Stop.NO_DATA, len(data))
+    if not header or not (header.bits_per_sample or default_bits):
+        raise _RefusedError(Stop.BAD_HEADER, offset)
+    return header
+
+
+def _continues(previous: FrameHeader, header: FrameHeader, default_bits: int, by_sample: bool) -> bool:
+    step = previous.block_size if previous.variable or by_sample else 1
+    return (
+        header.number == previous.number + step
+        and header.variable == previous.variable
+        and header.sample_rate == previous.sample_rate
+        and header.channels == previous.channels
+        and (header.bits_per_sample or default_bits) == (previous.bits_per_sample or default_bits)
+    )
+
+
+def _read_frame(data: Buffer, offset: int, header: FrameHeader, depth: int) -> tuple[list[Subframe], int]:
+    """The subframes and the end of the frame at `offset`, once its CRC-16 has passed (section 9.3)."""
+    bits = BitReader(data, offset + header.length)
+    side = _SIDE_CHANNEL.get(header.assignment)
+    try:
+        subframes = [
+            read_subframe(bits, header.block_size, depth + (channel == side))
+            for channel in range(header.channels)
+        ]
+        bits.align()
+        stored_crc = bits.unsigned(16)
+    except EOFError:
+        raise _RefusedError(Stop.NO_DATA, len(data)) from None
+    except BadSubframeError:
+        raise _RefusedError(Stop.BAD_SUBFRAME, bits.offset) from None
+    if crc16(data[offset : bits.offset - 2]) != stored_crc:
+        raise _RefusedError(Stop.BAD_CRC, bits.offset)
+    return subframes, bits.offset
+
+
+def _undo_stereo(assignment: int, channels: list[list[int]]) -> list[list[int]]:
+    """Section 4.2."""
+    if assignment < LEFT_SIDE:
+        return channels
+    pairs = list(zip(*channels, strict=True))
+    if assignment == LEFT_SIDE:
+        return [channels[0], [left - side for left, side in pairs]]
+    if assignment == SIDE_RIGHT:
+        return [[side + right for side, right in pairs], channels[1]]
+    pairs = [(mid << 1 | side & 1, side) for mid, side in pairs]
+    return [[mid + side >> 1 for mid, side in pairs], [mid - side >> 1 for mid, side in pairs]]
+
+
+def _interleave(channels: list[list[int]], width: int) -> bytes:
+    """Section 8.2. A sample that invalid stereo takes out of range wraps to `width` bytes."""
+    mask = (1 << 8 * width) - 1
+    pcm = bytearray()
+    for instant in zip(*channels, strict=True):
+        for sample in instant:
+            pcm += (sample & mask).to_bytes(width, "little")
+    return bytes(pcm)
+
+
+def _summarise(
+    refusal: _RefusedError, end: int, pcm_length: int, block_sizes: list[int], frame_sizes: list[int]
+) -> Run:
+    return Run(
+        stop=refusal.stop,
+        end=end,
+        reached=refusal.reached,
+        frames=len(block_sizes),
+        samples=sum(block_sizes),
+        pcm_length=pcm_length,
+        last_block_size=block_sizes[-1] if block_sizes else 0,
+        min_block_size=min(block_sizes[:-1] or block_sizes, default=0),
+        max_block_size=max(block_sizes, default=0),
+        min_frame_size=min(frame_sizes, default=0),
+        max_frame_size=max(frame_sizes, default=0),
+    )
