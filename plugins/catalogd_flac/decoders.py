@@ -25,7 +25,7 @@ class KernelMd5:
         self.state = _kernel.md5_start()
 
     def update(self, data: Buffer, /) -> None:
-        _kernel.md5_update(self._path, [(self.state, data)])
+        _kernel.md5_update(self._path, ((self.state, data),))
 
     def digest(self) -> bytes:
         return _kernel.md5_digest(self.state)
@@ -55,7 +55,7 @@ class KernelDecoder:
 
     def update_together(self, hashes: Sequence[Md5], pieces: Sequence[Buffer]) -> None:
         states = [cast(KernelMd5, md5).state for md5 in hashes]
-        jobs = list(zip(states, pieces, strict=True))
+        jobs = tuple(zip(states, pieces, strict=True))
         for first in range(0, len(jobs), self.md5_lanes):
             _kernel.md5_update(self.path, jobs[first : first + self.md5_lanes])
 

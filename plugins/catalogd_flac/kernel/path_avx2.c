@@ -1,0 +1,8 @@
+#ifdef __x86_64__
+#define PATH flac_avx2
+#define PATH_NAME "avx2"
+#define TARGET "avx2,bmi,bmi2,lzcnt,movbe,pclmul"
+#define HAS_AVX2 1
+#define HAS_AVX512 0
+#include "path.h"
+#endif
