@@ -4,6 +4,13 @@ from catalogd.hookspecs import AudioJob, TrackFacts, hookimpl
 from catalogd.kit.audio_file import AudioFile
 from catalogd.kit.audio_stream import AudioStream
 from catalogd.kit.text import TextReader
+from catalogd.kit.xiph import (
+    PictureHeader,
+    VorbisComments,
+    comment_tags,
+    parse_comments,
+    parse_picture_header,
+)
 from catalogd.model import (
     AudioReport,
     ByteRange,
@@ -44,6 +51,7 @@ __all__ = [
     "Lyrics",
     "Pcm",
     "Picture",
+    "PictureHeader",
     "PluginInfo",
     "Severity",
     "SidecarRule",
@@ -51,5 +59,9 @@ __all__ = [
     "Tags",
     "TextReader",
     "TrackFacts",
+    "VorbisComments",
+    "comment_tags",
     "hookimpl",
+    "parse_comments",
+    "parse_picture_header",
 ]

@@ -1,0 +1,93 @@
+"""The comment and picture structures that FLAC and the Ogg codecs share (RFC 9639, sections 8.6 and 8.8)."""
+
+import re
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from catalogd.kit.text import TextReader
+
+# Real files hold thousands at most; each costs a few hundred bytes of memory.
+MAX_COMMENTS = 100_000
+
+_LENGTH = struct.Struct("<I")
+_PICTURE_TAIL = struct.Struct(">5I")
+_NAMED = re.compile(rb"[\x20-\x3c\x3e-\x7e]{1,255}=")
+
+
+@dataclass(frozen=True, slots=True)
+class VorbisComments:
+    """A comment structure, undecoded. `count` is as declared; `length` is the bytes that `entries` took."""
+
+    vendor: bytes
+    entries: list[bytes]
+    count: int
+    length: int
+
+    def decode(self, text: TextReader, origin: str) -> tuple[str, list[list[str]]]:
+        """The vendor and the [name, value] pairs. An entry with no name gets an empty one."""
+        split = [entry.partition(b"=") for entry in self.entries]
+        raw = [part for name, equals, value in split for part in ((name, value) if equals else (b"", name))]
+        vendor, *parts = text.decode([self.vendor, *raw], origin)
+        return vendor, [parts[at : at + 2] for at in range(0, len(parts), 2)]
+
+
+@dataclass(frozen=True, slots=True)
+class PictureHeader:
+    """What a picture structure declares. The image is the `size` bytes from `data_offset`."""
+
+    picture_type: int
+    mime: str
+    raw_description: bytes
+    width: int
+    height: int
+    depth: int
+    colors: int
+    size: int
+    data_offset: int
+
+
+def parse_comments(data: bytes, length: int | None = None) -> VorbisComments | None:
+    """Read the entries that are whole, or return None if not even the vendor and the count are.
+
+    An entry beyond the declared count, or beyond the declared `length`, is taken if it has a valid name.
+    """
+    size = len(data)
+    vendor_end = 4 + int.from_bytes(data[:4], "little")
+    at = vendor_end + 4
+    if at > size:
+        return None
+    (count,) = _LENGTH.unpack_from(data, vendor_end)
+    declared_end = size if length is None else length
+    entries: list[bytes] = []
+    while at + 4 <= size and len(entries) < MAX_COMMENTS:
+        end = at + 4 + _LENGTH.unpack_from(data, at)[0]
+        declared = len(entries) < count and end <= declared_end
+        if end > size or not (declared or _NAMED.match(data, at + 4, end)):
+            break
+        entries.append(data[at + 4 : end])
+        at = end
+    return VorbisComments(data[4:vendor_end], entries, count, at)
+
+
+def comment_tags(pairs: Iterable[list[str]]) -> dict[str, list[str]]:
+    """Group the named pairs by upper-case name."""
+    tags: dict[str, list[str]] = {}
+    for name, value in pairs:
+        if name:
+            tags.setdefault(name.upper(), []).append(value)
+    return tags
+
+
+def parse_picture_header(data: bytes) -> PictureHeader | None:
+    """Read the fields before the image, or return None if `data` ends within them."""
+    mime_end = 8 + int.from_bytes(data[4:8])
+    description_end = mime_end + 4 + int.from_bytes(data[mime_end : mime_end + 4])
+    data_offset = description_end + _PICTURE_TAIL.size
+    if data_offset > len(data):
+        return None
+    width, height, depth, colors, size = _PICTURE_TAIL.unpack_from(data, description_end)
+    mime, description = data[8:mime_end].decode("latin-1"), data[mime_end + 4 : description_end]
+    return PictureHeader(
+        int.from_bytes(data[:4]), mime, description, width, height, depth, colors, size, data_offset
+    )

@@ -1,0 +1,216 @@
+"""Reads block bodies, and gathers the fields, tags, pictures and faults in them."""
+
+from typing import NamedTuple
+
+from catalogd.api import (
+    EmbeddedPicture,
+    Finding,
+    PictureHeader,
+    Span,
+    TextReader,
+    VorbisComments,
+    parse_comments,
+    parse_picture_header,
+)
+from catalogd_flac import blocks
+from catalogd_flac.blocks import STREAMINFO_LENGTH, TYPE_NAMES, Code, Fields
+from catalogd_flac.landmarks import BlockHeader, Landmarks
+
+# What is kept of one file's blocks, so that no file exhausts memory. Three of the largest blocks fit.
+MAX_KEPT_BYTES = 64 * 1024 * 1024
+# Comments, seek points and cue indexes together. Ten hours with a seek point each second have 36,000.
+MAX_KEPT_ITEMS = 150_000
+# Text takes several times its size once it is decoded and stored.
+_TEXT_WEIGHT = 3
+_MAX_BLOCK_LENGTH = 1 << 24
+_MAX_CUESHEET_LENGTH = 800_000
+_USUAL_PICTURE_HEADER = 4096
+_MAX_FAULT_RANGES = 100
+_TOO_MUCH = "The metadata is far larger than in any ordinary file, and part of it was skipped"
+
+
+class _Body(NamedTuple):
+    """`length` is what the body's own structure takes, where it has one that is whole."""
+
+    fields: Fields
+    length: int | None = None
+
+
+class Metadata:
+    def __init__(self, landmarks: Landmarks, text: TextReader) -> None:
+        self.blocks: list[Fields] = []
+        self.streaminfo: Fields | None = None
+        self.comments: list[list[str]] = []
+        self.pictures: list[EmbeddedPicture] = []
+        self._landmarks = landmarks
+        self._text = text
+        self._faults: dict[str, list[Span]] = {}
+        self._bytes_left, self._items_left = MAX_KEPT_BYTES, MAX_KEPT_ITEMS
+        self._has_comment_block = False
+
+    def add(self, header: BlockHeader) -> int | None:
+        """Read a block, and return where its own structure says that it ends, if it does."""
+        code = self._true_code(header)
+        if code != header.code:
+            self.fault(f"A {TYPE_NAMES[code]} block is marked as another type", header.offset, header.body)
+        body = self._read_body(code, header)
+        if body is None:
+            self.fault(f"A {TYPE_NAMES[code]} block cannot be read", header.offset, header.end)
+            code, body = -1, _Body({})
+        name = TYPE_NAMES.get(code, "UNKNOWN")
+        self.blocks.append(
+            {"type": name, "code": header.code, "offset": header.offset, "length": header.length}
+            | body.fields
+        )
+        return None if body.length is None else header.body + body.length
+
+    def fault(self, what: str, start: int, end: int) -> None:
+        spans = self._faults.setdefault(what, [])
+        if len(spans) < _MAX_FAULT_RANGES:
+            spans.append(Span(start, min(end, self._landmarks.end)))
+
+    def findings(self) -> list[Finding]:
+        advice = "Some players may refuse the file; check its tags, and re-encode it to write them afresh."
+        return [
+            Finding.warning("metadata-malformed", f"{what}. {advice}", *spans)
+            for what, spans in self._faults.items()
+        ]
+
+    def _true_code(self, header: BlockHeader) -> int:
+        """The type that the body shows, where a flipped bit has changed the header's."""
+        read, code = self._landmarks.read, header.code
+        if code and not self.blocks and header.length == STREAMINFO_LENGTH:
+            fields = blocks.parse_streaminfo(read(header.body, STREAMINFO_LENGTH))
+            if blocks.is_sound_streaminfo(fields) and not parse_comments(read(header.body, header.length)):
+                return Code.STREAMINFO
+        if (code ^ Code.PICTURE).bit_count() == 1 and read(header.body + 8, 6) == b"image/":
+            picture = self._picture_header(header)
+            if picture and picture.data_offset + picture.size == header.length:
+                return Code.PICTURE
+        if (code ^ Code.VORBIS_COMMENT).bit_count() == 1 and 0 < int.from_bytes(
+            read(header.body, 4), "little"
+        ) < 256:
+            comments = parse_comments(read(header.body, header.length))
+            if comments and (comments.length, comments.count) == (header.length, len(comments.entries)):
+                return Code.VORBIS_COMMENT
+        return code
+
+    def _read_body(self, code: int, header: BlockHeader) -> _Body | None:
+        match code:
+            case Code.STREAMINFO:
+                return self._read_streaminfo(header)
+            case Code.VORBIS_COMMENT:
+                return self._read_comments(header)
+            case Code.APPLICATION:
+                identifier = self._landmarks.read(header.body, min(header.length, 4))
+                return _Body({"id": identifier.hex()}) if len(identifier) == 4 else None
+            case Code.SEEKTABLE:
+                return self._read_seektable(header)
+            case Code.CUESHEET:
+                return self._read_cuesheet(header)
+            case Code.PICTURE:
+                return self._read_picture(header)
+        return _Body({})
+
+    def _read_streaminfo(self, header: BlockHeader) -> _Body | None:
+        fields = blocks.parse_streaminfo(self._landmarks.read(header.body, STREAMINFO_LENGTH))
+        if not fields or (header.length != STREAMINFO_LENGTH and not blocks.is_sound_streaminfo(fields)):
+            return None
+        if self.streaminfo:
+            self.fault("STREAMINFO is repeated, and the first one is used", header.offset, header.end)
+        elif self.blocks:
+            self.fault("STREAMINFO is not the first block", header.offset, header.end)
+        self.streaminfo = self.streaminfo or fields
+        return _Body(fields, STREAMINFO_LENGTH)
+
+    def _read_seektable(self, header: BlockHeader) -> _Body:
+        if header.length % blocks.SEEK_POINT.size:
+            self.fault("A SEEKTABLE block does not hold a whole number of points", header.offset, header.body)
+        if not self._keep(header, items=header.length // blocks.SEEK_POINT.size):
+            return _Body({"points": []})
+        return _Body({"points": blocks.parse_seek_points(self._landmarks.read(header.body, header.length))})
+
+    def _read_cuesheet(self, header: BlockHeader) -> _Body | None:
+        parsed = blocks.parse_cuesheet(
+            self._landmarks.read(header.body, min(header.length, _MAX_CUESHEET_LENGTH))
+        )
+        if not parsed:
+            return None
+        fields, length = parsed
+        if length is None:
+            self.fault("A CUESHEET block ends before its last track", header.offset, header.end)
+        if not self._keep(header, items=sum(1 + len(track["indexes"]) for track in fields["tracks"])):
+            fields["tracks"] = []
+        return _Body(fields, length)
+
+    def _read_comments(self, header: BlockHeader) -> _Body | None:
+        comments = self._parse_comments(header)
+        if not comments:
+            return None
+        if self._has_comment_block:
+            self.fault("There are several comment blocks, whose tags were merged", header.offset, header.end)
+        self._has_comment_block = True
+        if not self._keep(header, size=comments.length * _TEXT_WEIGHT, items=len(comments.entries)):
+            return _Body({"vendor": "", "comments": []})
+        vendor, pairs = comments.decode(self._text, "VORBIS_COMMENT")
+        counted = len(pairs) == comments.count
+        if not counted:
+            what = "A comment block declares another number of tags than could be read"
+            self.fault(what, header.offset, header.end)
+        if not all(name for name, _ in pairs):
+            self.fault("A comment has no name, so it is not a tag", header.offset, header.end)
+        self.comments += pairs
+        return _Body({"vendor": vendor, "comments": pairs}, comments.length if counted else None)
+
+    def _parse_comments(self, header: BlockHeader) -> VorbisComments | None:
+        """Read past the declared length if the entries go on, and end where something else begins."""
+        landmarks = self._landmarks
+        within = parse_comments(landmarks.read(header.body, header.length))
+        if (within and len(within.entries) >= within.count) or landmarks.is_boundary(header.end):
+            return within
+        if not self._keep(header, size=_MAX_BLOCK_LENGTH // 8):
+            return within
+        beyond = parse_comments(landmarks.read(header.body, header.length + _MAX_BLOCK_LENGTH), header.length)
+        return beyond if beyond and landmarks.is_boundary(header.body + beyond.length) else within
+
+    def _read_picture(self, header: BlockHeader) -> _Body | None:
+        picture = self._picture_header(header)
+        if not picture or not self._keep(header, size=picture.data_offset * _TEXT_WEIGHT):
+            return None
+        (description,) = self._text.decode([picture.raw_description], "PICTURE")
+        length = picture.data_offset + picture.size
+        wrapped = length % _MAX_BLOCK_LENGTH == header.length
+        believed = wrapped or self._landmarks.is_boundary(header.body + length)
+        if not believed:
+            self.fault("A picture's size disagrees with its block's length", header.offset, header.end)
+        size = picture.size if believed else max(0, header.length - picture.data_offset)
+        if self._keep(header, size=size):
+            data = self._landmarks.read(header.body + picture.data_offset, size)
+            self.pictures.append(
+                EmbeddedPicture("PICTURE", picture.picture_type, picture.mime, description, data)
+            )
+        fields = {
+            "picture_type": picture.picture_type,
+            "mime": picture.mime,
+            "description": description,
+            "width": picture.width,
+            "height": picture.height,
+            "depth": picture.depth,
+            "colors": picture.colors,
+            "size": picture.size,
+        }
+        return _Body(fields, length if believed else None)
+
+    def _picture_header(self, header: BlockHeader) -> PictureHeader | None:
+        read = self._landmarks.read
+        return parse_picture_header(read(header.body, _USUAL_PICTURE_HEADER)) or parse_picture_header(
+            read(header.body, header.length)
+        )
+
+    def _keep(self, header: BlockHeader, *, size: int = 0, items: int = 0) -> bool:
+        if size > self._bytes_left or items > self._items_left:
+            self.fault(_TOO_MUCH, header.offset, header.end)
+            return False
+        self._bytes_left -= size
+        self._items_left -= items
+        return True

@@ -1,0 +1,40 @@
+"""The FLAC plugin's hooks."""
+
+from collections.abc import Callable, Sequence
+
+from catalogd.api import AudioFile, AudioJob, AudioReport, ByteRange, Container, Pcm, PluginInfo, hookimpl
+from catalogd_flac.container import SUFFIXES, read_container
+from catalogd_flac.decoders import available_decoders, default_decoder
+from catalogd_flac.salvage import decode
+from catalogd_flac.verify import verify
+
+_NO_KERNEL = (
+    "THE FAST FLAC DECODER IS NOT BUILT: verifying will be hundreds of times slower. "
+    "Install a C compiler and the Python headers, then install catalogd again."
+)
+
+
+@hookimpl
+def catalogd_describe() -> PluginInfo:
+    return PluginInfo(
+        version="1",
+        audio_suffixes=SUFFIXES,
+        remark=f"decoder: {default_decoder().name}",
+        warning=_NO_KERNEL if len(available_decoders()) == 1 else None,
+    )
+
+
+# Last, because it searches a file that has no marker for frames.
+@hookimpl(trylast=True)
+def catalogd_read_container(file: AudioFile, content: ByteRange) -> Container | None:
+    return read_container(file, content)
+
+
+@hookimpl
+def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Sequence[AudioReport]:
+    return verify(jobs, default_decoder())
+
+
+@hookimpl
+def catalogd_decode_audio(job: AudioJob, write: Callable[[Pcm], None]) -> AudioReport:
+    return decode(job, write, default_decoder())
