@@ -6,10 +6,15 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 64")
-#define ROLLED _Pragma("GCC unroll 1")
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
+
+#ifdef __clang__
+#define FOR_UNROLLED _Pragma("clang loop unroll(full)") for
+#else
+#define FOR_UNROLLED _Pragma("GCC unroll 64") for
+#endif
+#define FOR_ROLLED _Pragma("GCC unroll 1") for
 
 enum { IS_LITTLE_ENDIAN = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ };
 
@@ -66,7 +71,9 @@ INLINE uint64_t read_unsigned(Bits *bits, unsigned width) {
     return value;
 }
 
-INLINE int64_t read_signed(Bits *bits, unsigned width) { return sign_extend(read_unsigned(bits, width), width); }
+INLINE int64_t read_signed(Bits *bits, unsigned width) {
+    return sign_extend(read_unsigned(bits, width), width);
+}
 
 /* The number of zeros before the next one. */
 INLINE uint64_t read_unary(Bits *bits) {

@@ -7,7 +7,7 @@
 static uint16_t crc16_by_table(unsigned crc, const uint8_t *data, size_t size) {
     for (; size >= CRC_SLICES; data += CRC_SLICES, size -= CRC_SLICES) {
         unsigned rest = 0;
-        UNROLLED for (unsigned i = 2; i < CRC_SLICES; i++)
+        FOR_UNROLLED (unsigned i = 2; i < CRC_SLICES; i++)
             rest ^= flac_crc.crc16[CRC_SLICES - 1 - i][data[i]];
         SETTLE(rest);
         crc = rest ^ flac_crc.crc16[CRC_SLICES - 1][data[0] ^ crc >> 8] ^
@@ -28,7 +28,7 @@ static uint16_t crc16_by_folding(const uint8_t *data, size_t size) {
     enum { PARTS = CRC_FOLD_BYTES / 16 };
     __m128i factors = _mm_loadu_si128((const void *)flac_crc.fold), block[PARTS] = {0};
     for (size_t at = 0; at < size; at += CRC_FOLD_BYTES)
-        UNROLLED for (unsigned i = 0; i < PARTS; i++)
+        FOR_UNROLLED (unsigned i = 0; i < PARTS; i++)
             block[i] = reverse_bytes(_mm_loadu_si128((const void *)(data + at + 16 * i))) ^
                        _mm_clmulepi64_si128(block[i], factors, 0x00) ^
                        _mm_clmulepi64_si128(block[i], factors, 0x11);

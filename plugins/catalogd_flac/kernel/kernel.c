@@ -41,9 +41,7 @@ unsigned flac_start(const Path *paths[MAX_PATHS]) {
     return count;
 }
 
-Md5 flac_md5_start(void) {
-    return (Md5){.words = {0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476}};
-}
+Md5 flac_md5_start(void) { return (Md5){.words = {0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476}}; }
 
 void flac_md5_digest(const Md5 *md5, uint8_t digest[MD5_DIGEST]) {
     uint8_t padding[MD5_BLOCK + 8] = {0x80};

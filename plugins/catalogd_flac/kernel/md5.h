@@ -15,31 +15,35 @@ static const uint32_t MD5_SINES[64] = {
     0xf4292244, 0x432aff97, 0xab9423a7, 0xfc93a039, 0x655b59c3, 0x8f0ccc92, 0xffeff47d, 0x85845dd1,
     0x6fa87e4f, 0xfe2ce6e0, 0xa3014314, 0x4e0811a1, 0xf7537e82, 0xbd3af235, 0x2ad7d2bb, 0xeb86d391,
 };
-static const uint8_t MD5_ROTATIONS[4][4] = {{7, 12, 17, 22}, {5, 9, 14, 20}, {4, 11, 16, 23}, {6, 10, 15, 21}};
+static const uint8_t MD5_ROTATIONS[4][4] = {
+    {7, 12, 17, 22}, {5, 9, 14, 20}, {4, 11, 16, 23}, {6, 10, 15, 21}};
 static const uint8_t MD5_FIRST_WORD[4] = {0, 1, 5, 0}, MD5_WORD_STRIDE[4] = {1, 5, 3, 7};
 
 /* One block, for words or for vectors of them. Whatever does not need `b`, the newest value, is summed
  * first. The two terms of the second round share no bits, so they can be added apart. */
-#define MD5_COMPRESS(Word, settle, state, block)                                                     \
-    do {                                                                                             \
-        Word a = state[0], b = state[1], c = state[2], d = state[3];                                 \
-        UNROLLED for (unsigned step = 0; step < 64; step++) {                                        \
-            unsigned round = step / 16, rotation = MD5_ROTATIONS[round][step % 4];                   \
-            a += block[(MD5_FIRST_WORD[round] + MD5_WORD_STRIDE[round] * step) % 16] + MD5_SINES[step]; \
-            if (round == 1)                                                                          \
-                a += c & ~d;                                                                         \
-            settle(a);                                                                               \
-            a += round == 0 ? d ^ (b & (c ^ d)) : round == 1 ? b & d : round == 2 ? b ^ (c ^ d) : c ^ (b | ~d); \
-            Word newest = b + (a << rotation | a >> (32 - rotation));                                \
-            a = d, d = c, c = b, b = newest;                                                         \
-        }                                                                                            \
-        state[0] += a, state[1] += b, state[2] += c, state[3] += d;                                  \
+#define MD5_COMPRESS(Word, settle, state, block)                                                             \
+    do {                                                                                                     \
+        Word a = state[0], b = state[1], c = state[2], d = state[3];                                         \
+        FOR_UNROLLED (unsigned step = 0; step < 64; step++) {                                                \
+            unsigned round = step / 16, rotation = MD5_ROTATIONS[round][step % 4];                           \
+            a += block[(MD5_FIRST_WORD[round] + MD5_WORD_STRIDE[round] * step) % 16] + MD5_SINES[step];      \
+            if (round == 1)                                                                                  \
+                a += c & ~d;                                                                                 \
+            settle(a);                                                                                       \
+            a += round == 0   ? d ^ (b & (c ^ d))                                                            \
+                 : round == 1 ? b & d                                                                        \
+                 : round == 2 ? b ^ (c ^ d)                                                                  \
+                              : c ^ (b | ~d);                                                                \
+            Word newest = b + (a << rotation | a >> (32 - rotation));                                        \
+            a = d, d = c, c = b, b = newest;                                                                 \
+        }                                                                                                    \
+        state[0] += a, state[1] += b, state[2] += c, state[3] += d;                                          \
     } while (0)
 
 static void compress_alone(uint32_t *restrict state, const uint8_t *data, size_t size) {
     for (size_t at = 0; at < size; at += MD5_BLOCK) {
         uint32_t block[16];
-        UNROLLED for (unsigned i = 0; i < 16; i++)
+        FOR_UNROLLED (unsigned i = 0; i < 16; i++)
             block[i] = load_little32(data + at + 4 * i);
         MD5_COMPRESS(uint32_t, SETTLE, state, block);
     }
@@ -55,7 +59,7 @@ static void compress_in_lanes(Md5Job *const jobs[], unsigned count, size_t size)
             state[i][lane] = job->md5.words[i];
     }
     for (size_t at = 0; at < size; at += MD5_BLOCK) {
-        UNROLLED for (unsigned i = 0; i < 16; i += LANES)
+        FOR_UNROLLED (unsigned i = 0; i < 16; i += LANES)
             load_columns(block + i, rows, at + 4 * i);
         MD5_COMPRESS(Vector, SETTLE_VECTOR, state, block);
     }

@@ -78,9 +78,9 @@ static PyObject *answer(const Path *path, const Request *request) {
     run = path->decode_run(request, &spare->workspace);
     Py_END_ALLOW_THREADS
     give_back(spare);
-    return Py_BuildValue("innnnnnnnnn", run.stop, run.end, run.reached, run.frames, run.samples, run.pcm_length,
-                         run.last_block_size, run.min_block_size, run.max_block_size, run.min_frame_size,
-                         run.max_frame_size);
+    return Py_BuildValue("innnnnnnnnn", run.stop, run.end, run.reached, run.frames, run.samples,
+                         run.pcm_length, run.last_block_size, run.min_block_size, run.max_block_size,
+                         run.min_frame_size, run.max_frame_size);
 }
 
 static PyObject *decode_run(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -182,17 +182,14 @@ static PyObject *md5_digest(PyObject *Py_UNUSED(module), PyObject *state) {
 }
 
 static PyMethodDef methods[] = {
-    {"paths", list_paths, METH_NOARGS, NULL},
-    {"decode_run", decode_run, METH_VARARGS, NULL},
-    {"find_header", find_header, METH_VARARGS, NULL},
-    {"crc16", crc16, METH_VARARGS, NULL},
-    {"md5_start", md5_start, METH_NOARGS, NULL},
-    {"md5_update", md5_update, METH_VARARGS, NULL},
-    {"md5_digest", md5_digest, METH_O, NULL},
-    {0},
+    {"paths", list_paths, METH_NOARGS, NULL},         {"decode_run", decode_run, METH_VARARGS, NULL},
+    {"find_header", find_header, METH_VARARGS, NULL}, {"crc16", crc16, METH_VARARGS, NULL},
+    {"md5_start", md5_start, METH_NOARGS, NULL},      {"md5_update", md5_update, METH_VARARGS, NULL},
+    {"md5_digest", md5_digest, METH_O, NULL},         {0},
 };
 
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_size = -1, .m_methods = methods};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_size = -1,
+                                 .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__kernel(void) {
     if (!path_count)

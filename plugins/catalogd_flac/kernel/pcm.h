@@ -10,7 +10,8 @@ INLINE size_t pcm_bytes(const Header *header) {
     return (size_t)header->block_size * header->channels * sample_bytes(header);
 }
 
-static void undo_stereo(unsigned assignment, uint32_t *restrict first, uint32_t *restrict second, size_t count) {
+static void undo_stereo(unsigned assignment, uint32_t *restrict first, uint32_t *restrict second,
+                        size_t count) {
     if (assignment == LEFT_SIDE)
         for (size_t i = 0; i < count; i++)
             second[i] = first[i] - second[i];
@@ -27,7 +28,8 @@ static void undo_stereo(unsigned assignment, uint32_t *restrict first, uint32_t 
 }
 
 /* The two packers of common formats return how many samples of each channel they took. */
-static size_t pack_stereo16(uint8_t *restrict pcm, const uint32_t *left, const uint32_t *right, size_t count) {
+static size_t pack_stereo16(uint8_t *restrict pcm, const uint32_t *left, const uint32_t *right,
+                            size_t count) {
     for (size_t i = 0; i < count; i++) {
         uint32_t pair = (left[i] & 0xFFFF) | right[i] << 16;
         pair = IS_LITTLE_ENDIAN ? pair : __builtin_bswap32(pair);
@@ -37,7 +39,8 @@ static size_t pack_stereo16(uint8_t *restrict pcm, const uint32_t *left, const u
 }
 
 /* Each store spills into the next pair's place, so the last pair is left. */
-static size_t pack_stereo24(uint8_t *restrict pcm, const uint32_t *left, const uint32_t *right, size_t count) {
+static size_t pack_stereo24(uint8_t *restrict pcm, const uint32_t *left, const uint32_t *right,
+                            size_t count) {
     size_t i = 0;
 #if HAS_AVX2
     __m256i low_bytes =

@@ -6,13 +6,13 @@
 #include "vector.h"
 
 /* Calls function(..., taps) with a constant of at least `order`, so that its loops unroll. */
-#define WITH_TAPS(order, function, ...)         \
-    ((order) <= 2    ? function(__VA_ARGS__, 2)  \
-     : (order) <= 4  ? function(__VA_ARGS__, 4)  \
-     : (order) <= 6  ? function(__VA_ARGS__, 6)  \
-     : (order) <= 8  ? function(__VA_ARGS__, 8)  \
-     : (order) <= 12 ? function(__VA_ARGS__, 12) \
-     : (order) <= 20 ? function(__VA_ARGS__, 20) \
+#define WITH_TAPS(order, function, ...)                                                                      \
+    ((order) <= 2    ? function(__VA_ARGS__, 2)                                                              \
+     : (order) <= 4  ? function(__VA_ARGS__, 4)                                                              \
+     : (order) <= 6  ? function(__VA_ARGS__, 6)                                                              \
+     : (order) <= 8  ? function(__VA_ARGS__, 8)                                                              \
+     : (order) <= 12 ? function(__VA_ARGS__, 12)                                                             \
+     : (order) <= 20 ? function(__VA_ARGS__, 20)                                                             \
                      : function(__VA_ARGS__, MAX_ORDER))
 
 INLINE void predict(const Subframe *subframe, int64_t *restrict samples, const int taps) {
@@ -24,7 +24,7 @@ INLINE void predict(const Subframe *subframe, int64_t *restrict samples, const i
     int64_t latest = samples[(ptrdiff_t)subframe->plain_count - 1];
     for (ptrdiff_t i = subframe->plain_count, end = subframe->block_size; i < end; i++) {
         int64_t sum = 0;
-        UNROLLED for (int tap = taps - 1; tap > 0; tap--) {
+        FOR_UNROLLED (int tap = taps - 1; tap > 0; tap--) {
             sum += coefficients[tap] * samples[i - 1 - tap];
             SETTLE(sum);
         }

@@ -50,10 +50,11 @@ INLINE void predict_narrow(const Predictors *all, uint8_t *const rows[LANES], co
         coefficients[tap] = all->coefficients[tap] << (spare_bits - all->shift);
     for (size_t at = 0, end = 4 * all->length; at < end; at += sizeof(Vector)) {
         load_columns(tile, (const uint8_t *const *)rows, at);
-        UNROLLED for (unsigned i = 0; i < LANES; i++) {
-            Vector sample = (Vector)((SignedVector)(sums[0] + (tile[i] << spare_bits)) >> (SignedVector)spare_bits);
+        FOR_UNROLLED (unsigned i = 0; i < LANES; i++) {
+            Vector sample =
+                (Vector)((SignedVector)(sums[0] + (tile[i] << spare_bits)) >> (SignedVector)spare_bits);
             tile[i] = sample << wasted_bits;
-            UNROLLED for (int tap = 0; tap < taps; tap++) {
+            FOR_UNROLLED (int tap = 0; tap < taps; tap++) {
                 Vector sum = sums[tap + 1] + coefficients[tap] * sample;
                 SETTLE_VECTOR(sum);
                 sums[tap] = sum;
@@ -75,7 +76,9 @@ INLINE Sums add_product(Sums sum, Sums a, Sums b) {
     return sum;
 }
 
-INLINE Vector shift_and_narrow(Sums sum, Sums shift) { return (Vector)_mm512_cvtepi64_epi32((__m512i)(sum >> shift)); }
+INLINE Vector shift_and_narrow(Sums sum, Sums shift) {
+    return (Vector)_mm512_cvtepi64_epi32((__m512i)(sum >> shift));
+}
 #else
 typedef struct {
     WideVector even, odd;
@@ -92,7 +95,8 @@ INLINE Sums add_product(Sums sum, Sums a, Sums b) {
 }
 
 INLINE Vector shift_and_narrow(Sums sum, Sums shift) {
-    return (Vector)_mm256_blend_epi32((__m256i)(sum.even >> shift.even), (__m256i)(sum.odd << (32 - shift.odd)), 0xAA);
+    return (Vector)_mm256_blend_epi32((__m256i)(sum.even >> shift.even),
+                                      (__m256i)(sum.odd << (32 - shift.odd)), 0xAA);
 }
 #endif
 
@@ -103,11 +107,11 @@ INLINE void predict_wide(const Predictors *all, uint8_t *const rows[LANES], cons
         coefficients[tap] = widen(all->coefficients[tap]);
     for (size_t at = 0, end = 4 * all->length; at < end; at += sizeof(Vector)) {
         load_columns(tile, (const uint8_t *const *)rows, at);
-        ROLLED for (unsigned i = 0; i < LANES; i++) {
+        FOR_ROLLED (unsigned i = 0; i < LANES; i++) {
             Vector unwrapped = shift_and_narrow(sums[0], shift) + tile[i];
             Vector sample = (Vector)((SignedVector)(unwrapped << spare_bits) >> (SignedVector)spare_bits);
             tile[i] = sample << wasted_bits;
-            UNROLLED for (int tap = 0; tap < taps; tap++)
+            FOR_UNROLLED (int tap = 0; tap < taps; tap++)
                 sums[tap] = add_product(sums[tap + 1], coefficients[tap], widen(sample));
         }
         store_columns(tile, rows, at);

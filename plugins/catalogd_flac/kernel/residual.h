@@ -1,7 +1,7 @@
 /* Coded residuals (RFC 9639, section 9.2.7). */
 #pragma once
 
-#include "bits.h"
+#include "vector.h"
 
 /* Any result from 63 up stands for "too many". */
 INLINE uint64_t leading_zeros(uint64_t word) {
@@ -12,61 +12,81 @@ INLINE uint64_t leading_zeros(uint64_t word) {
 #endif
 }
 
-/* Reads Rice codes `group` at a time, refilling the word once for each group. Returns where it stopped:
- * near the end of the partition or of the data, or at a group that is longer than the word.
- * Each value keeps its stop bit, so it is 1 << parameter too high. */
-INLINE uint32_t *read_rice_groups(Bits *bits, uint32_t *out, const uint32_t *end, unsigned parameter,
-                                  const int group) {
+/* Rice codes that have been found but not yet turned into numbers, which vectors do faster. */
+enum { MAX_CODES = 528 }; /* a multiple of every group size, and small enough to stay in the first cache */
+
+typedef struct {
+    uint64_t tails[MAX_CODES]; /* the stop bit at the top, then the remainder, then whatever follows */
+    uint32_t quotients[MAX_CODES];
+} Codes;
+
+/* Finds codes `group` at a time from index `i` on, refilling the word once for each group. Returns where it
+ * stopped: near `count` or the end of the data, or at a group that is longer than the word. */
+INLINE size_t find_groups(Bits *bits, Codes *codes, size_t i, size_t count, unsigned parameter,
+                          const int group) {
     if (bits->position / 8 + 16 > bits->size)
-        return out;
+        return i;
     const uint8_t *next = bits->data + bits->position / 8 + 7, *last = bits->data + bits->size - 8;
     uint64_t word = peek(bits);
     int64_t held = PEEK_BITS - bits->position % 8; /* the bits of `word` that lie before `next` */
-    for (; end - out >= group && next <= last; out += group) {
+    for (; i + group <= count && next <= last; i += group) {
         word |= load_big64(next) >> held;
-        next += (63 - held) >> 3;
+        next += (63 ^ held) >> 3;
         held |= PEEK_BITS;
         int64_t left = held - group * (parameter + 1);
-        UNROLLED for (int i = 0; i < group; i++) {
+        FOR_UNROLLED (int n = 0; n < group; n++) {
             uint64_t zeros = leading_zeros(word);
-            out[i] = (word << (zeros & 63) >> (63 - parameter)) + (zeros << parameter);
+            codes->quotients[i + n] = zeros;
+            codes->tails[i + n] = word << (zeros & 63);
             /* The first shift does not wait for `zeros`, so one code follows another in two steps. */
             word = word << (parameter + 1) << (zeros & 63);
             left -= zeros;
+            SETTLE(left);
         }
         if (__builtin_expect(left < 0, 0))
             break;
         held = left;
     }
     bits->position = (uint64_t)(next - bits->data) * 8 - held;
-    return out;
+    return i;
 }
 
-INLINE bool read_rice_by(Bits *bits, uint32_t *out, const uint32_t *end, unsigned parameter, const int group) {
-    while (out < end) {
-        out = read_rice_groups(bits, out, end, parameter, group);
-        for (int i = 0; i < group && out < end; i++) {
-            uint64_t zeros = read_unary(bits);
-            *out++ = ((zeros + 1) << parameter) + read_unsigned(bits, parameter);
+INLINE void find_codes_by(Bits *bits, Codes *codes, size_t count, unsigned parameter, const int group) {
+    for (size_t i = 0; i < count;) {
+        i = find_groups(bits, codes, i, count, parameter, group);
+        for (size_t end = MIN(i + group, count); i < end; i++) {
+            codes->quotients[i] = read_unary(bits);
+            codes->tails[i] = 1ull << 63 | peek(bits) >> 1;
+            bits->position += parameter;
         }
-        if (overran(bits))
-            return false;
     }
-    return true;
 }
 
-static void read_rice(Bits *bits, uint32_t *out, size_t count, unsigned parameter) {
-    /* The largest group that nearly always fits PEEK_BITS, as a code takes about parameter + 2 bits. */
-    bool whole = parameter <= 6    ? read_rice_by(bits, out, out + count, parameter, 6)
-                 : parameter <= 10 ? read_rice_by(bits, out, out + count, parameter, 4)
-                 : parameter <= 15 ? read_rice_by(bits, out, out + count, parameter, 3)
-                 : parameter <= 23 ? read_rice_by(bits, out, out + count, parameter, 2)
-                                   : read_rice_by(bits, out, out + count, parameter, 1);
-    if (!whole)
-        return;
-    for (size_t i = 0; i < count; i++) {
-        uint32_t folded = out[i] - (1u << parameter);
-        out[i] = folded >> 1 ^ -(folded & 1);
+/* Takes the largest group that nearly always fits PEEK_BITS, as a code has about parameter + 2 bits.
+ * Not inlined, because the loops need every register. */
+__attribute__((noinline)) static void find_codes(Bits *bits, Codes *codes, size_t count, unsigned parameter) {
+    if (parameter <= 6)
+        find_codes_by(bits, codes, count, parameter, 6);
+    else if (parameter <= 10)
+        find_codes_by(bits, codes, count, parameter, 4);
+    else if (parameter <= 15)
+        find_codes_by(bits, codes, count, parameter, 3);
+    else if (parameter <= 23)
+        find_codes_by(bits, codes, count, parameter, 2);
+    else
+        find_codes_by(bits, codes, count, parameter, 1);
+}
+
+static void read_rice(Bits *bits, uint32_t *out, size_t total, unsigned parameter) {
+    _Alignas(64) Codes codes;
+    for (size_t at = 0; at < total && !overran(bits); at += MAX_CODES) {
+        size_t count = MIN(total - at, MAX_CODES);
+        find_codes(bits, &codes, count, parameter);
+        for (size_t i = 0; i < count; i++) {
+            uint32_t tail = codes.tails[i] >> 32; /* its stop bit adds one to the quotient */
+            uint32_t folded = ((codes.quotients[i] - 1) << parameter) + (tail >> (31 - parameter));
+            out[at + i] = folded >> 1 ^ -(folded & 1);
+        }
     }
 }
 

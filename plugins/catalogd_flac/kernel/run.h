@@ -1,4 +1,5 @@
-/* A run of frames (RFC 9639, section 9). Frames are parsed and checked one by one, and restored in batches. */
+/* A run of frames (RFC 9639, section 9). Frames are parsed and checked one by one, and restored in batches.
+ */
 #pragma once
 
 #include "crc16.h"

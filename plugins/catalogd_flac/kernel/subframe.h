@@ -19,7 +19,8 @@ typedef struct {
 INLINE bool has_33_bits(const Subframe *subframe) { return subframe->depth + subframe->wasted_bits > 32; }
 
 static bool choose_predictor(Subframe *subframe) {
-    static const int32_t FIXED_COEFFICIENTS[][MAX_FIXED_ORDER] = {{0}, {1}, {2, -1}, {3, -3, 1}, {4, -6, 4, -1}};
+    static const int32_t FIXED_COEFFICIENTS[][MAX_FIXED_ORDER] = {
+        {0}, {1}, {2, -1}, {3, -3, 1}, {4, -6, 4, -1}};
     unsigned kind = subframe->kind;
     if (kind == CONSTANT) { /* the first sample, repeated by a predictor with no residual */
         kind = FIXED + 1;
@@ -48,7 +49,8 @@ static bool read_lpc(Bits *bits, Subframe *subframe) {
 }
 
 /* Leaves the plain samples and the gaps for later, when the frame has passed its CRC. */
-static bool read_subframe(Bits *bits, Subframe *subframe, uint32_t *row, unsigned block_size, unsigned depth) {
+static bool read_subframe(Bits *bits, Subframe *subframe, uint32_t *row, unsigned block_size,
+                          unsigned depth) {
     unsigned first_byte = read_unsigned(bits, 8);
     *subframe = (Subframe){.row = row, .kind = first_byte >> 1, .block_size = block_size};
     if (!choose_predictor(subframe))

@@ -30,10 +30,11 @@ INLINE void transpose_halves(const __m256i in[4], Vector out[4]) {
 
 /* Lane n of columns[i] becomes little-endian word i of rows[n] + offset. */
 INLINE void load_columns(Vector columns[LANES], const uint8_t *const rows[LANES], size_t offset) {
-    UNROLLED for (unsigned half = 0; half < 2; half++, offset += 16) {
+    FOR_UNROLLED (unsigned half = 0; half < 2; half++, offset += 16) {
         __m256i pairs[4];
-        UNROLLED for (unsigned n = 0; n < 4; n++)
-            pairs[n] = _mm256_loadu2_m128i((const void *)(rows[n + 4] + offset), (const void *)(rows[n] + offset));
+        FOR_UNROLLED (unsigned n = 0; n < 4; n++)
+            pairs[n] =
+                _mm256_loadu2_m128i((const void *)(rows[n + 4] + offset), (const void *)(rows[n] + offset));
         transpose_halves(pairs, columns + 4 * half);
     }
 }
@@ -42,7 +43,7 @@ INLINE void store_columns(const Vector columns[LANES], uint8_t *const rows[LANES
     Vector early[4], late[4];
     transpose_halves((const __m256i *)columns, early);
     transpose_halves((const __m256i *)columns + 4, late);
-    UNROLLED for (unsigned n = 0; n < 4; n++) {
+    FOR_UNROLLED (unsigned n = 0; n < 4; n++) {
         __m256i first = (__m256i)early[n], second = (__m256i)late[n];
         _mm256_storeu_si256((void *)(rows[n] + offset), _mm256_permute2x128_si256(first, second, 0x20));
         _mm256_storeu_si256((void *)(rows[n + 4] + offset), _mm256_permute2x128_si256(first, second, 0x31));
@@ -50,7 +51,7 @@ INLINE void store_columns(const Vector columns[LANES], uint8_t *const rows[LANES
 }
 #else
 INLINE void load_columns(Vector columns[LANES], const uint8_t *const rows[LANES], size_t offset) {
-    UNROLLED for (unsigned i = 0; i < LANES; i++, offset += 4)
+    FOR_UNROLLED (unsigned i = 0; i < LANES; i++, offset += 4)
         columns[i] = (Vector){load_little32(rows[0] + offset), load_little32(rows[1] + offset),
                               load_little32(rows[2] + offset), load_little32(rows[3] + offset)};
 }
