@@ -86,6 +86,9 @@ class Chain:
             self._metadata.fault("Bytes that are no block lie among the metadata", end, found[0])
         else:
             self.is_cut = end > landmarks.end or not header.last
+            following = landmarks.block_header(end)
+            if self.is_cut and (not following or following.end > landmarks.end):
+                end = landmarks.end
         return found or (min(end, landmarks.end), True)
 
     def _wrong_length(self, header: BlockHeader) -> None:

@@ -9,7 +9,8 @@ from catalogd_flac.decoding import MAX_FRAME_PCM, Decoder, Run, Stop
 from catalogd_flac.frame_header import MAX_HEADER_LENGTH, FrameHeader, parse_header
 from catalogd_flac.window import WINDOW_SIZE, Window
 
-PIECE_SIZE = 256 * 1024
+# Common blocks, of 16 bits or 24, then give whole sets of 16 subframes for the vector lanes.
+PIECE_SIZE = 384 * 1024
 # One disk sector. Compressed audio does not hold so many zeros in a row.
 _ZERO_RUN = bytes(512)
 _ALL_FRAMES = 1 << 30
@@ -167,5 +168,5 @@ class FrameReader:
 
 
 def _longest_frame(header: FrameHeader | None) -> int:
-    """Zeros read as one endless Rice code. A poor encoder may pass the verbatim size, but not by this much."""
+    """Zeros read as one endless Rice code. No encoder passes the verbatim size by this much."""
     return WINDOW_SIZE + (header.block_size * header.channels * 16 if header else 0)

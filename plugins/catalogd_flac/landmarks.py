@@ -23,6 +23,8 @@ from catalogd_flac.frame_reader import FrameReader
 _SEARCH_LIMIT = 32 * 1024 * 1024
 _SEARCH_STEP = 256 * 1024
 _SIGNATURE_LENGTH = 32
+# Tags and the usual padding fit, so that the many small reads of a common file are slices.
+_HEAD_LENGTH = 16 * 1024
 # Chance bytes do not chain this many headers together.
 _CHAIN_PROOF = 4
 _BLOCK_SIGNATURE = re.compile(
@@ -64,8 +66,12 @@ class Landmarks:
     def __init__(self, file: AudioFile, end: int) -> None:
         self.end = end
         self._file = file
+        self._head = file.read(0, min(end, _HEAD_LENGTH))
+        self._last_frame: tuple[int, FrameHeader | None] = (-1, None)
 
     def read(self, offset: int, length: int) -> bytes:
+        if 0 <= offset <= len(self._head) - length:
+            return self._head[offset : offset + length]
         return self._file.read(offset, min(length, self.end - offset))
 
     def block_header(self, offset: int) -> BlockHeader | None:
@@ -75,7 +81,9 @@ class Landmarks:
         return BlockHeader(offset, raw[0] & 0x7F, raw[0] > 0x7F, int.from_bytes(raw[1:]))
 
     def frame_header(self, offset: int) -> FrameHeader | None:
-        return parse_header(self.read(offset, MAX_HEADER_LENGTH), 0)
+        if offset != self._last_frame[0]:
+            self._last_frame = offset, parse_header(self.read(offset, MAX_HEADER_LENGTH), 0)
+        return self._last_frame[1]
 
     def is_boundary(self, offset: int, proof: int = _CHAIN_PROOF) -> bool:
         """Whether a block or a frame starts at `offset`, or the file ends there."""

@@ -180,7 +180,9 @@ class Metadata:
         (description,) = self._text.decode([picture.raw_description], "PICTURE")
         length = picture.data_offset + picture.size
         wrapped = length % _MAX_BLOCK_LENGTH == header.length
-        believed = wrapped or self._landmarks.is_boundary(header.body + length)
+        is_boundary = self._landmarks.is_boundary
+        believed = length == header.length or is_boundary(header.body + length)
+        believed = believed or (wrapped and not is_boundary(header.end))
         if not believed:
             self.fault("A picture's size disagrees with its block's length", header.offset, header.end)
         size = picture.size if believed else max(0, header.length - picture.data_offset)

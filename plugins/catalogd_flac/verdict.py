@@ -116,7 +116,8 @@ class Verdict:
     def _unproven_findings(self) -> list[Finding]:
         container, tail = self._container, self.tail
         damaged, zeroed = self._broken + self._repeats + self._strays, list(self._zeroed)
-        junk, cut = list(self._junk), []
+        junk = list(self._junk)
+        cut: list[Span] = []
         if self._samples != container.samples:
             damaged += self._skipped_start
         if tail and self._tail_lost_audio(tail):

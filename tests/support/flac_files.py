@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from catalogd.api import AudioFile, AudioJob, AudioReport, AudioStream, ByteRange, Container, TextReader
 from catalogd_flac import plugin
+from catalogd_flac.synth import metadata
 
 PADDING, APPLICATION, SEEKTABLE, COMMENT, CUESHEET, PICTURE = range(1, 7)
 NO_MD5 = bytes(16)
@@ -80,3 +81,14 @@ def cuesheet_block(total):
     head = struct.pack(">128sQB258xB", b"1234567890123", 88200, 0x80, 2)
     track = struct.pack(">QB12sB13xB", 0, 1, b"XXA012600001", 0x40, 1) + struct.pack(">QB3x", 588, 1)
     return CUESHEET, head + track + struct.pack(">QB12xB13xB", total, 170, 0, 0)
+
+
+def examine_bytes(folder, data):
+    path = folder / "track.flac"
+    path.write_bytes(data)
+    return examine(path)
+
+
+def stream(audio, frames=None, **declared):
+    """A file of `audio`'s frames, or of other ones, whose STREAMINFO may lie."""
+    return metadata(audio.streaminfo(**declared)) + b"".join(audio.frames if frames is None else frames)
