@@ -9,7 +9,13 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-#ifdef __clang__
+#ifndef __has_feature
+#define __has_feature(feature) 0
+#endif
+
+#if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
+#define FOR_UNROLLED for /* instrumented and unrolled, the kernel takes minutes to compile */
+#elif defined(__clang__)
 #define FOR_UNROLLED _Pragma("clang loop unroll(full)") for
 #else
 #define FOR_UNROLLED _Pragma("GCC unroll 64") for
