@@ -71,7 +71,7 @@ def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Sequence[AudioReport]:
 
 
 @hookspec
-def catalogd_decode_audio(job: AudioJob, write: Callable[[Pcm], None]) -> AudioReport:
+def catalogd_decode_audio(job: AudioJob, write: Callable[[Pcm], object]) -> AudioReport:
     """Pass the samples to `write` piece by piece, with silence where audio is lost, and report on them."""
     raise NotImplementedError
 

@@ -1,8 +1,15 @@
 """All that only some operating systems offer. Each function does without where it must."""
 
+import fcntl
 import os
+import re
 import sys
 from contextlib import suppress
+
+# The C library has no wrapper for ioprio_set, and its number differs between processors.
+_IOPRIO_SET = {"x86_64": 251, "i686": 289, "aarch64": 30, "riscv64": 30, "armv7l": 314}
+_IOPRIO_WHO_PROCESS = 1
+_IOPRIO_IDLE = 3 << 13
 
 
 def read_ahead(descriptor: int, offset: int, length: int) -> None:
@@ -16,3 +23,43 @@ def usable_cores() -> int:
     if sys.platform == "linux":
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def drop_cached(descriptor: int) -> None:
+    """Make the next read of this file come from the medium."""
+    with suppress(OSError):
+        if sys.platform == "linux":
+            # Pages that are not yet written cannot be dropped.
+            with suppress(OSError):
+                os.fdatasync(descriptor)
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+        elif sys.platform == "darwin":
+            fcntl.fcntl(descriptor, fcntl.F_NOCACHE, 1)
+
+
+def lower_priority() -> None:
+    """Give this process the processor and the disk only when nothing else wants them."""
+    os.nice(19)
+    if sys.platform == "linux" and (call := _IOPRIO_SET.get(os.uname().machine)):
+        import ctypes
+
+        ctypes.CDLL(None).syscall(call, _IOPRIO_WHO_PROCESS, 0, _IOPRIO_IDLE)
+
+
+def mount_points() -> set[str]:
+    """Where file systems are mounted. Unlike device numbers, this shows bind mounts too."""
+    return {point for point, _ in _mount_table()}
+
+
+def _mount_table() -> list[tuple[str, str]]:
+    """Each mount's folder and file system type, in the order of mounting."""
+    try:
+        with open("/proc/self/mounts", "rb") as table:
+            rows = [line.split() for line in table]
+    except OSError:
+        return []
+    escape = re.compile(rb"\\([0-7]{3})")
+    return [
+        (os.fsdecode(escape.sub(lambda octal: bytes([int(octal[1], 8)]), row[1])), os.fsdecode(row[2]))
+        for row in rows
+    ]

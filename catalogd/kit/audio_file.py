@@ -11,6 +11,10 @@ _WINDOW = 64 * 1024
 _READ_AHEAD = 8 * 1024 * 1024
 
 
+class ReadError(OSError):
+    """The storage failed, as opposed to a plugin."""
+
+
 class AudioFile:
     """A read-only file. A failed read raises OSError, which plugins must let pass."""
 
@@ -49,17 +53,23 @@ class AudioFile:
             system.read_ahead(self._descriptor, start, _READ_AHEAD)
             self._requested = start + _READ_AHEAD
         filled = 0
-        while filled < len(buffer) and (
-            count := os.preadv(self._descriptor, [buffer[filled:]], offset + filled)
-        ):
-            filled += count
+        try:
+            while filled < len(buffer) and (
+                count := os.preadv(self._descriptor, [buffer[filled:]], offset + filled)
+            ):
+                filled += count
+        except OSError as error:
+            raise ReadError(*error.args) from error
         return filled
 
     def _read_fully(self, offset: int, length: int) -> bytes:
-        data = os.pread(self._descriptor, length, offset)
-        # Network file systems may return less than was asked for.
-        while len(data) < length and (
-            more := os.pread(self._descriptor, length - len(data), offset + len(data))
-        ):
-            data += more
+        try:
+            data = os.pread(self._descriptor, length, offset)
+            # Network file systems may return less than was asked for.
+            while len(data) < length and (
+                more := os.pread(self._descriptor, length - len(data), offset + len(data))
+            ):
+                data += more
+        except OSError as error:
+            raise ReadError(*error.args) from error
         return data

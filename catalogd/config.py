@@ -1,0 +1,147 @@
+"""The TOML config. config/catalogd.toml shows every key with its default."""
+
+import codecs
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from catalogd.errors import CatalogdError
+from catalogd.paths import resolve
+
+
+def _texts(value: object) -> tuple[str, ...]:
+    if not isinstance(value, list) or not all(isinstance(item, str) and "\0" not in item for item in value):
+        raise ValueError('must be a list of strings, like ["a", "b"]')
+    return tuple(value)
+
+
+def _folder(path: str) -> str:
+    if not path.startswith(("/", "~")):
+        raise ValueError(f"must hold absolute paths, and {path!r} is not one")
+    return resolve(path)
+
+
+def _folders(value: object) -> tuple[str, ...]:
+    return tuple(map(_folder, _texts(value)))
+
+
+def _encodings(value: object) -> tuple[str, ...]:
+    for name in _texts(value):
+        try:
+            "a".encode(name)
+        except (LookupError, UnicodeError):
+            raise ValueError(f"names {name!r}, which is no text encoding that Python knows") from None
+    return _texts(value)
+
+
+def _count(value: object) -> int:
+    if type(value) is not int or value < 0:
+        raise ValueError("must be a whole number, 0 or more")
+    return value
+
+
+def _key(default: object, parse: Callable[[object], object]) -> Any:
+    """A key, with its default as the file would spell it."""
+    return field(default_factory=lambda: parse(default), metadata={"default": default, "parse": parse})
+
+
+@dataclass(frozen=True)
+class LibraryConfig:
+    roots: tuple[str, ...] = _key([], _folders)
+    ignore: tuple[str, ...] = _key([], _texts)
+    legacy_encodings: tuple[str, ...] = _key([], _encodings)
+    jobs: int = _key(0, _count)
+
+
+@dataclass(frozen=True)
+class PluginsConfig:
+    disabled: tuple[str, ...] = _key([], _texts)
+
+
+@dataclass(frozen=True)
+class Config:
+    """`written` is the file's own content, before defaults and parsing."""
+
+    library: LibraryConfig = field(default_factory=LibraryConfig)
+    plugins: PluginsConfig = field(default_factory=PluginsConfig)
+    written: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+
+    def effective(self) -> dict[str, dict[str, object]]:
+        """Every key with the value in force, as the file would spell it."""
+        return {
+            name: {key.name: key.metadata["default"] for key in fields(section)}
+            | dict(self.written.get(name, {}))
+            for name, section in _SECTIONS.items()
+        }
+
+
+_SECTIONS: dict[str, Any] = {part.name: part.type for part in fields(Config) if part.name != "written"}
+
+
+def default_config_path() -> Path:
+    import platformdirs
+
+    return platformdirs.user_config_path("catalogd") / "catalogd.toml"
+
+
+def default_catalog_path() -> Path:
+    if chosen := os.environ.get("CATALOGD_DB"):
+        return Path(chosen)
+    import platformdirs
+
+    return platformdirs.user_data_path("catalogd") / "catalog.db"
+
+
+def load_config(chosen: Path | None) -> Config:
+    """Read the chosen file, which must exist, or else the default one, which need not."""
+    path = chosen or default_config_path()
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        if not chosen and isinstance(error, FileNotFoundError | NotADirectoryError):
+            return Config()
+        raise CatalogdError(f"Cannot read the config {path}: {error.strerror}.") from error
+    import tomllib
+
+    try:
+        written = tomllib.loads(_decode(raw))
+        sections = {name: _parse_section(name, table) for name, table in written.items()}
+    except ValueError as error:
+        raise CatalogdError(f"The config {path} is wrong: {error}.") from error
+    return Config(**sections, written=written)
+
+
+def _decode(raw: bytes) -> str:
+    """TOML is UTF-8, but editors add byte-order marks and save as UTF-16."""
+    encoding = "utf-8-sig"
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    # A code page can do no harm in a comment. In a value it is refused: a guess could name another folder.
+    text = raw.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _parse_section(name: str, table: object) -> Any:
+    if name not in _SECTIONS or not isinstance(table, dict):
+        raise ValueError(
+            f"{name} is not one of the sections {', '.join(f'[{known}]' for known in _SECTIONS)}"
+        )
+    parsers = {key.name: key.metadata["parse"] for key in fields(_SECTIONS[name])}
+    values = {}
+    for key, value in table.items():
+        if key not in parsers:
+            raise ValueError(f"unknown key {name}.{key}; [{name}] has {', '.join(parsers)}")
+        try:
+            if re.search(r"\\udc[89a-f]", repr(value)):
+                raise ValueError("is not UTF-8; save the file as UTF-8")
+            values[key] = parsers[key](value)
+        except ValueError as error:
+            raise ValueError(f"{name}.{key} {error}") from None
+    return _SECTIONS[name](**values)

@@ -1,0 +1,24 @@
+"""The form in which text is compared."""
+
+import re
+import unicodedata
+
+# Accents, and Hebrew and Arabic vowel points. Marks that make another letter, as in kana and Indic, stay.
+_ACCENTS = re.compile("[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\u0591-\u05bd\u05bf\u05c1\u05c2\u064b-\u0652]")
+# Letters with a stroke, ligatures and typographic punctuation have no decomposition.
+_PLAIN = str.maketrans(
+    dict(zip("øđðłħŧı‘’ʼ“”‐‑–—", "oddlhti'''\"\"----", strict=True)) | {"æ": "ae", "œ": "oe", "þ": "th"}
+)
+
+
+def fold(text: str) -> str:
+    """Without case, accents, width and Unicode form."""
+    if text.isascii():
+        return text.lower()
+    apart = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", storable(text)).casefold())
+    return unicodedata.normalize("NFC", _ACCENTS.sub("", apart).translate(_PLAIN))
+
+
+def storable(text: str) -> str:
+    """Without the NULs and lone surrogates that SQLite's text cannot hold."""
+    return text.replace("\0", " ").encode("utf-8", "replace").decode()

@@ -1,0 +1,42 @@
+"""The keys by which a track is recognised under another name, with other tags or on another disk."""
+
+import xxhash
+
+from catalogd.readings import FileStat, Fingerprints, Reading, signed
+from catalogd.state import TrackState
+
+
+def keys_of_track(state: TrackState) -> set[int]:
+    keys = _sound(state.prints, state.md5_stored, None if state.errors else state.md5_decoded)
+    if state.baseline:
+        keys |= _sound(state.baseline.prints, state.baseline.md5)
+    if state.prints and not state.prints.whole:
+        keys |= _unread(state.prints)
+    return keys | _file(state.device, state.stat)
+
+
+def keys_of_reading(reading: Reading) -> set[int]:
+    keys = _sound(reading.prints, reading.md5_stored, reading.md5_decoded)
+    return keys | _unread(reading.prints) | _file(reading.device, reading.stat)
+
+
+def _sound(prints: Fingerprints | None, *md5s: str | None) -> set[int]:
+    """A stored MD5 counts, so that a file damaged on its way is still known."""
+    keys = {_key(md5) for md5 in md5s if md5}
+    if prints and prints.audio and prints.audio_length:
+        keys.add(_key(prints.audio))
+    return keys
+
+
+def _unread(prints: Fingerprints | None) -> set[int]:
+    """All there is to go by until the audio has been read."""
+    return {_key((prints.rest, prints.audio_length))} if prints and prints.audio_length else set()
+
+
+def _file(device: int, stat: FileStat) -> set[int]:
+    """What a rename leaves alone. An inode by itself is no proof, since they are reused."""
+    return {_key((device, stat.inode, stat.size, stat.mtime_ns))} if stat.inode else set()
+
+
+def _key(value: object) -> int:
+    return signed(xxhash.xxh3_64_intdigest(repr(value).encode()))

@@ -1,0 +1,67 @@
+"""Fingerprints, taken in the same pass that decodes."""
+
+import xxhash
+
+from catalogd.kit.audio_file import AudioFile
+from catalogd.kit.audio_stream import AudioStream
+from catalogd.model import Container
+from catalogd.readings import Fingerprints
+
+# Small enough to stay in the processor's cache between the read and the hash.
+_PIECE = 512 * 1024
+
+
+class Fingerprinter:
+    """Hashes a file front to back while `stream` is read."""
+
+    def __init__(self, file: AudioFile, container: Container) -> None:
+        self._file, self._length = file, container.audio.length
+        self._audio, self._rest, self._whole = xxhash.xxh3_128(), xxhash.xxh3_128(), xxhash.xxh3_128()
+        self._hashed_to = 0
+        self.stream = AudioStream(file, container, self._observe)
+
+    def finish(self) -> Fingerprints:
+        """Read whatever the decoder left."""
+        buffer = memoryview(bytearray(max(1, min(_PIECE, self._length - self.stream.position))))
+        while self.stream.read_into(buffer):
+            pass
+        _hash_range(self._file, self._hashed_to, self._file.size, self._rest, self._whole)
+        return Fingerprints(self._length, self._audio.digest(), self._rest.digest(), self._whole.digest())
+
+    def _observe(self, offset: int, audio: memoryview) -> None:
+        _hash_range(self._file, self._hashed_to, offset, self._rest, self._whole)
+        self._audio.update(audio)
+        self._whole.update(audio)
+        self._hashed_to = offset + len(audio)
+
+
+def without_audio(file: AudioFile, container: Container) -> Fingerprints:
+    rest, hashed_to = xxhash.xxh3_128(), 0
+    for part in container.audio_parts() if container.audio_parts else [container.audio]:
+        _hash_range(file, hashed_to, part.start, rest)
+        hashed_to = part.end
+    _hash_range(file, hashed_to, file.size, rest)
+    return Fingerprints(container.audio.length, None, rest.digest(), None)
+
+
+def of_whole_file(file: AudioFile) -> bytes:
+    whole = xxhash.xxh3_128()
+    _hash_range(file, 0, file.size, whole)
+    return whole.digest()
+
+
+def audio_key(container: Container, audio_print: bytes) -> bytes:
+    """Equal for two files that must decode to the same report: the same bytes, declared the same way."""
+    declared = (
+        *(container.format, container.sample_rate, container.channels),
+        *(container.bits_per_sample, container.samples, container.md5),
+    )
+    return xxhash.xxh3_128_digest(audio_print + repr(declared).encode())
+
+
+def _hash_range(file: AudioFile, start: int, end: int, *hashes: xxhash.xxh3_128) -> None:
+    buffer = memoryview(bytearray(max(0, min(_PIECE, end - start))))
+    while start < end and (count := file.read_into(start, buffer[: end - start])):
+        for digest in hashes:
+            digest.update(buffer[:count])
+        start += count

@@ -1,0 +1,95 @@
+"""Opens a file for reading and finds the plugins that understand it."""
+
+import errno
+import os
+import stat as stat_module
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from catalogd import system
+from catalogd.errors import reason
+from catalogd.kit.audio_file import AudioFile, ReadError
+from catalogd.kit.text import TextReader
+from catalogd.model import ByteRange, Container, Envelope, Finding, ForeignTag
+from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
+from catalogd.readings import FileStat, signed
+
+# A write within the same tick of the file system's clock would leave the stat as we saw it.
+_CLOCK_TICK = 0.02
+_COARSE_CLOCK_TICK = 2.0
+
+
+class OpenFile:
+    """A regular file, and its stat from before the first read."""
+
+    def __init__(self, path: str, legacy_encodings: Sequence[str] = (), from_disk: bool = False) -> None:
+        # Opening a pipe would block for ever.
+        self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        self._from_disk = from_disk
+        try:
+            found = os.fstat(self._descriptor)
+            if not stat_module.S_ISREG(found.st_mode):
+                raise OSError(errno.EINVAL, "Not a regular file")
+        except OSError:
+            os.close(self._descriptor)
+            raise
+        self.stat, self.device = FileStat.of(found), signed(found.st_dev)
+        tick = _CLOCK_TICK if found.st_ctime_ns % 10**7 else _COARSE_CLOCK_TICK
+        if 0 <= (age := time.time() - found.st_ctime) < tick:
+            time.sleep(tick - age)
+        if from_disk:
+            system.drop_cached(self._descriptor)
+        self.file = AudioFile(path, self._descriptor, found.st_size, TextReader(legacy_encodings))
+
+    def is_unchanged(self) -> bool:
+        return FileStat.of(os.stat(self.file.path)) == self.stat
+
+    def close(self) -> None:
+        if self._from_disk:
+            system.drop_cached(self._descriptor)
+        os.close(self._descriptor)
+
+
+@dataclass(slots=True)
+class Layout:
+    """How a file divides into foreign tags and a container. `codec` is the plugin that read the container."""
+
+    foreign_tags: tuple[ForeignTag, ...] = ()
+    container: Container | None = None
+    codec: str = ""
+    findings: list[Finding] = field(default_factory=list)
+
+
+def read_layout(file: AudioFile, plugins: Plugins) -> Layout:
+    layout, content = Layout(), ByteRange(0, file.size)
+    for hook in plugins.hooks("catalogd_read_envelope"):
+        with blamed_on(hook.plugin, layout.findings):
+            envelope: Envelope | None = hook(file=file, content=content)
+            if envelope:
+                content = envelope.content
+                layout.foreign_tags += envelope.foreign_tags
+                layout.findings += envelope.findings
+    for hook in plugins.hooks("catalogd_read_container"):
+        with blamed_on(hook.plugin, layout.findings):
+            if container := hook(file=file, content=content):
+                layout.findings += container.findings
+                layout.container, layout.codec = container, hook.plugin
+                break
+    return layout
+
+
+@contextmanager
+def blamed_on(plugin: str, findings: list[Finding]) -> Iterator[None]:
+    """Turn whatever a plugin raises into one finding. A storage failure is not its fault, and passes."""
+    try:
+        yield
+    except ReadError:
+        raise
+    except PLUGIN_FAULTS as error:
+        findings.append(plugin_failed(f"The {plugin} plugin failed on this file ({reason(error)[:300]})."))
+
+
+def plugin_failed(what_happened: str) -> Finding:
+    return Finding.warning("plugin-failed", f"{what_happened} Report this, or disable the plugin.")

@@ -1,0 +1,237 @@
+"""The way of a file: layout, then audio, then description."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from catalogd.errors import reason
+from catalogd.hookspecs import AudioJob
+from catalogd.kit.audio_file import ReadError
+from catalogd.model import AudioReport, Container, Finding
+from catalogd.pipeline import fingerprints
+from catalogd.pipeline.describe import describe
+from catalogd.pipeline.opening import Layout, OpenFile, blamed_on, read_layout
+from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
+from catalogd.readings import NO_STAT, Depth, Fingerprints, Outcome, Reading, ReadOptions, Request
+
+# Files wait in memory, pictures and all, to be decoded together. Past this, those waiting go ahead.
+_METADATA_HELD = 16 * 1024 * 1024
+
+_NOT_AUDIO = "The file is {}. Restore it from a backup, or remove it from the library."
+
+
+@dataclass(slots=True)
+class _Underway:
+    request: Request
+    opened: OpenFile
+    layout: Layout
+    container: Container
+    prints: Fingerprints | None = None
+    report: AudioReport | None = None
+    audio_read: bool = True
+
+
+class Pipeline:
+    def __init__(self, plugins: Plugins, legacy_encodings: Sequence[str], options: ReadOptions) -> None:
+        self._plugins, self._legacy_encodings, self._options = plugins, legacy_encodings, options
+
+    def read(self, requests: Iterable[Request]) -> Iterator[list[Reading]]:
+        """One reading for each request, in groups and in no set order."""
+        done: list[Reading] = []
+        waiting: list[_Underway] = []
+        held = 0
+        for request in requests:
+            started = self._start(request)
+            if isinstance(started, Reading):
+                done.append(started)
+                continue
+            held += started.opened.stat.size - started.container.audio.length
+            if started.prints:
+                done.append(self._finish(started))
+            else:
+                waiting.append(started)
+            if held > _METADATA_HELD:
+                yield done + self._decode(waiting)
+                done, waiting, held = [], [], 0
+        yield done + self._decode(waiting)
+
+    def _start(self, request: Request) -> Reading | _Underway:
+        try:
+            opened = OpenFile(request.path, self._legacy_encodings, self._options.from_disk)
+        except OSError as error:
+            return _failure(request, error)
+        try:
+            started = self._examine(request, opened)
+            if isinstance(started, _Underway):
+                return started
+            reading = _stamped(started, opened)
+        except OSError as error:
+            reading = _failure(request, error)
+        opened.close()
+        return reading
+
+    def _examine(self, request: Request, opened: OpenFile) -> Reading | _Underway:
+        seen, file = request.seen, opened.file
+        if (
+            self._options.depth is Depth.VERIFY
+            and seen
+            and (seen.stat, seen.inputs) == (opened.stat, request.inputs)
+            and seen.prints.whole
+            and seen.prints.whole == fingerprints.of_whole_file(file)
+        ):
+            return Reading(request.path, Outcome.SAME, inputs=request.inputs, audio_read=True)
+        layout = read_layout(file, self._plugins)
+        if not layout.container:
+            return _unrecognised(request, opened, layout)
+        underway = _Underway(request, opened, layout, layout.container)
+        with blamed_on(layout.codec, layout.findings):
+            self._spare_decoding(underway)
+            return underway
+        return Reading(request.path, Outcome.FAILED, findings=tuple(layout.findings))
+
+    def _spare_decoding(self, underway: _Underway) -> None:
+        """Fill in the fingerprints and the report where that takes no decoding."""
+        file, container, seen = underway.opened.file, underway.container, underway.request.seen
+        depth = self._options.depth
+        known = self._options.known if depth is not Depth.DEEP else None
+        familiar = bool(known and known.has_length(container.audio.length))
+        if depth in (Depth.INDEX, Depth.SCAN) and seen and seen.stat == underway.opened.stat:
+            unread = fingerprints.without_audio(file, container)
+            if unread == seen.prints._replace(audio=None, whole=None) and self._recall(underway, seen.prints):
+                underway.audio_read = False
+                return
+        if familiar or (not container.decodable and depth is not Depth.INDEX):
+            prints = fingerprints.Fingerprinter(file, container).finish()
+            if self._recall(underway, prints):
+                return
+        if depth is Depth.INDEX:
+            underway.prints, underway.audio_read = fingerprints.without_audio(file, container), False
+
+    def _recall(self, underway: _Underway, prints: Fingerprints) -> bool:
+        """Take `prints` if the audio needs no decoding, or has had it."""
+        if not prints.audio:
+            return False
+        if underway.container.decodable:
+            known, key = self._options.known, fingerprints.audio_key(underway.container, prints.audio)
+            underway.report = known.report(prints.audio_length, key) if known else None
+            if not underway.report:
+                return False
+        underway.prints = prints
+        return True
+
+    def _decode(self, waiting: list[_Underway]) -> list[Reading]:
+        readings: list[Reading] = []
+        for codec in dict.fromkeys(underway.layout.codec for underway in waiting):
+            group = [underway for underway in waiting if underway.layout.codec == codec]
+            try:
+                self._verify(codec, group)
+            except PLUGIN_FAULTS:
+                # One of them is at fault, and alone each shows which.
+                readings += map(self._decode_alone, group)
+            else:
+                readings += map(self._finish, group)
+        return readings
+
+    def _decode_alone(self, underway: _Underway) -> Reading:
+        try:
+            with blamed_on(underway.layout.codec, underway.layout.findings):
+                self._verify(underway.layout.codec, [underway])
+        except ReadError as error:
+            underway.opened.close()
+            return _failure(underway.request, error)
+        return self._finish(underway)
+
+    def _verify(self, codec: str, group: list[_Underway]) -> None:
+        verify = self._plugins.hook_of(codec, "catalogd_verify_audio")
+        if not verify:
+            raise NotImplementedError("it calls the file decodable, but has no catalogd_verify_audio")
+        printers = [fingerprints.Fingerprinter(each.opened.file, each.container) for each in group]
+        jobs = [
+            AudioJob(each.container, printer.stream) for each, printer in zip(group, printers, strict=True)
+        ]
+        for underway, printer, report in zip(group, printers, verify(jobs=jobs), strict=True):
+            underway.report = replace(report, findings=_shifted(report, -underway.container.audio.start))
+            underway.prints = printer.finish()
+
+    def _finish(self, underway: _Underway) -> Reading:
+        with closing(underway.opened):
+            try:
+                return _stamped(self._described(underway), underway.opened)
+            except OSError as error:
+                return _failure(underway.request, error)
+
+    def _described(self, underway: _Underway) -> Reading:
+        request, container, report, prints = (
+            underway.request,
+            underway.container,
+            underway.report,
+            underway.prints,
+        )
+        description, findings = describe(
+            underway.opened.file, underway.layout, container, report, request.sidecars, self._plugins
+        )
+        if description.pictures and not self._options.keep_picture_data:
+            pictures = tuple(replace(picture, data=None) for picture in description.pictures)
+            description = replace(description, pictures=pictures)
+        audio_findings = _shifted(report, container.audio.start) if report else ()
+        return Reading(
+            request.path,
+            Outcome.READ if prints else Outcome.FAILED,
+            inputs=request.inputs,
+            prints=prints,
+            description=description,
+            findings=tuple(dict.fromkeys([*audio_findings, *underway.layout.findings, *findings])),
+            audio_key=fingerprints.audio_key(container, prints.audio) if prints and prints.audio else None,
+            report=report,
+            audio_read=underway.audio_read,
+        )
+
+
+def _shifted(report: AudioReport, by: int) -> tuple[Finding, ...]:
+    return tuple(
+        replace(
+            finding,
+            ranges=tuple(
+                replace(span, byte_start=span.byte_start + by, byte_end=span.byte_end + by)
+                for span in finding.ranges
+            ),
+        )
+        for finding in report.findings
+    )
+
+
+def _stamped(reading: Reading, opened: OpenFile) -> Reading:
+    if not opened.is_unchanged():
+        return Reading(reading.path, Outcome.UNSTABLE)
+    return replace(reading, stat=opened.stat, device=opened.device)
+
+
+def _unrecognised(request: Request, opened: OpenFile, layout: Layout) -> Reading:
+    if failures := tuple(finding for finding in layout.findings if finding.code == "plugin-failed"):
+        return Reading(request.path, Outcome.FAILED, findings=failures)
+    file = opened.file
+    if not file.size:
+        what = "empty"
+    elif not file.read(0, 4096).strip(b"\0"):
+        what = "not audio: it begins with zeros, as after a failed copy"
+    else:
+        what = "not audio in any format that the enabled plugins know"
+    whole = fingerprints.of_whole_file(file)
+    return Reading(
+        request.path,
+        Outcome.NOT_AUDIO,
+        inputs=request.inputs,
+        prints=Fingerprints(0, None, whole, whole),
+        findings=(Finding.error("not-audio", _NOT_AUDIO.format(what)),),
+        audio_read=True,
+    )
+
+
+def _failure(request: Request, error: OSError) -> Reading:
+    message = (
+        f"The file cannot be read: {reason(error)}. Check its permissions and the drive, then scan again."
+    )
+    gone = isinstance(error, FileNotFoundError | NotADirectoryError)
+    finding = Finding.error("read-error", message)
+    outcome = Outcome.GONE if gone else Outcome.FAILED
+    return Reading(request.path, outcome, NO_STAT._replace(size=request.size), findings=(finding,))

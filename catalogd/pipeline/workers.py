@@ -1,0 +1,187 @@
+"""Runs the pipeline in worker processes.
+
+Each worker has a socket of its own, so one that dies names the files that it held, and all can be killed at
+any moment. A process pool offers neither.
+"""
+
+import signal
+import socket
+import subprocess
+import sys
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from typing import Self
+
+from catalogd import system
+from catalogd.config import Config
+from catalogd.errors import CatalogdError
+from catalogd.pipeline.opening import plugin_failed
+from catalogd.pipeline.worker import WorkerSettings
+from catalogd.readings import Outcome, Reading, ReadOptions, Request
+
+# A batch fills a codec's vector lanes, yet an interrupt loses only a second or two of work.
+_BATCH_FILES = 64
+_BATCH_BYTES = 300 * 1024 * 1024
+_HEARTBEAT = 0.1
+# Eight workers decode faster than any disk reads.
+_DEFAULT_JOBS_AT_MOST = 8
+# Killed from outside once, a file deserves a second try.
+_TRIES = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """Files on one device, and how many workers may read from it at once."""
+
+    requests: Sequence[Request]
+    readers: int | None = None
+
+
+class _Queue:
+    def __init__(self, source: Source) -> None:
+        self.readers = source.readers
+        self.fresh = deque(source.requests)
+        self.suspects: deque[Request] = deque()
+        self.bytes_left = sum(request.size for request in source.requests)
+
+    def take(self, workers: int) -> list[Request]:
+        if self.suspects:
+            return [self.suspects.popleft()]
+        # Towards the end batches shrink, so that the workers finish together.
+        room = min(_BATCH_BYTES, self.bytes_left / min(workers, self.readers or workers))
+        batch: list[Request] = []
+        size = 0
+        while self.fresh and len(batch) < _BATCH_FILES and (not batch or size < room):
+            batch.append(self.fresh.popleft())
+            size += batch[-1].size
+        self.bytes_left -= size
+        return batch
+
+
+class _Worker:
+    def __init__(self, settings: WorkerSettings) -> None:
+        ours, theirs = socket.socketpair()
+        # The mask is inherited. Ctrl-C reaches the whole process group, and the parent alone must decide.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
+        try:
+            self.process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-Pc",
+                    "from catalogd.pipeline.worker import serve; serve()",
+                    str(theirs.fileno()),
+                ],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=2,  # What a plugin prints must not mix with results.
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            theirs.close()
+        self.connection = Connection(ours.detach())
+        self.queue: _Queue | None = None
+        self.held: dict[str, Request] = {}
+        self.send(settings)
+
+    def send(self, message: object) -> None:
+        # A death shows when its answer is awaited.
+        with suppress(ConnectionError):
+            self.connection.send(message)
+
+    def kill(self) -> None:
+        self.process.kill()
+        # One that is stuck on a dead share cannot be waited for.
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(0.2)
+        self.connection.close()
+
+
+class Workers:
+    def __init__(self, config: Config, jobs: int | None = None, *, gentle: bool = False) -> None:
+        self._settings = WorkerSettings(config.plugins.disabled, config.library.legacy_encodings, gentle)
+        self._jobs = jobs or config.library.jobs or min(system.usable_cores(), _DEFAULT_JOBS_AT_MOST)
+        self._workers: list[_Worker] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def start(self) -> None:
+        """Start them now, so that they load while the caller prepares."""
+        while len(self._workers) < self._jobs:
+            self._add()
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.pop().kill()
+
+    def read(self, sources: Sequence[Source], options: ReadOptions) -> Iterator[list[Reading]]:
+        """Readings as they come, and an empty list several times a second while none does."""
+        queues = [_Queue(source) for source in sources]
+        deaths: Counter[str] = Counter()
+        try:
+            self._dispatch(queues, options)
+            while busy := {worker.connection: worker for worker in self._workers if worker.held}:
+                ready = wait(list(busy), _HEARTBEAT)
+                readings = [
+                    reading
+                    for connection, worker in busy.items()
+                    if connection in ready
+                    for reading in self._receive(worker, deaths)
+                ]
+                self._dispatch(queues, options)
+                yield readings
+        finally:
+            if any(worker.held for worker in self._workers):
+                self.close()
+
+    def _add(self) -> _Worker:
+        try:
+            self._workers.append(_Worker(self._settings))
+        except OSError as error:
+            raise CatalogdError(
+                f"Cannot start a worker process: {error.strerror}. Try fewer --jobs."
+            ) from error
+        return self._workers[-1]
+
+    def _dispatch(self, queues: list[_Queue], options: ReadOptions) -> None:
+        while sum(bool(worker.held) for worker in self._workers) < self._jobs:
+            load = Counter(worker.queue for worker in self._workers if worker.held)
+            open_queues = [
+                q for q in queues if (q.fresh or q.suspects) and load[q] < (q.readers or self._jobs)
+            ]
+            if not open_queues:
+                return
+            worker = next((worker for worker in self._workers if not worker.held), None) or self._add()
+            worker.queue = min(open_queues, key=load.__getitem__)
+            batch = worker.queue.take(self._jobs)
+            worker.held = {request.path: request for request in batch}
+            worker.send((options, list(worker.held.values())))
+
+    def _receive(self, worker: _Worker, deaths: Counter[str]) -> list[Reading]:
+        try:
+            readings: list[Reading] = worker.connection.recv()
+        except (EOFError, OSError):
+            return self._bury(worker, deaths)
+        for reading in readings:
+            del worker.held[reading.path]
+        return readings
+
+    def _bury(self, worker: _Worker, deaths: Counter[str]) -> list[Reading]:
+        """Try a dead worker's files again one by one, and give up on one that keeps killing it."""
+        self._workers.remove(worker)
+        worker.kill()
+        assert worker.queue
+        deaths.update(worker.held.keys())
+        worker.queue.suspects += (request for path, request in worker.held.items() if deaths[path] < _TRIES)
+        finding = plugin_failed(f"The process reading this file died (status {worker.process.returncode}).")
+        return [
+            Reading(path, Outcome.FAILED, findings=(finding,))
+            for path in worker.held
+            if deaths[path] >= _TRIES
+        ]

@@ -1,0 +1,143 @@
+"""What goes into the pipeline for one file, and what comes out."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple, Protocol, Self
+
+from catalogd.model import AudioReport, CueTrack, Finding, Json, Lyrics, Picture, Tags
+
+
+def signed(number: int) -> int:
+    """Wrapped into the 64 bits that SQLite stores. Inodes and far-off times pass them."""
+    return number if -(2**63) <= number < 2**63 else (number + 2**63) % 2**64 - 2**63
+
+
+class FileStat(NamedTuple):
+    """Any difference is a change. The device is no part of it: its number changes at a remount."""
+
+    size: int
+    mtime_ns: int
+    ctime_ns: int
+    inode: int
+
+    @classmethod
+    def of(cls, stat: os.stat_result) -> Self:
+        return cls(stat.st_size, signed(stat.st_mtime_ns), signed(stat.st_ctime_ns), signed(stat.st_ino))
+
+
+NO_STAT = FileStat(0, 0, 0, 0)
+
+
+class Fingerprints(NamedTuple):
+    """XXH3-128 of the audio bytes, of the rest, and of the whole file.
+
+    `audio` and `whole` are None until the audio is read. `whole` tells a file that changed from one that
+    another set of plugins divides differently.
+    """
+
+    audio_length: int
+    audio: bytes | None
+    rest: bytes
+    whole: bytes | None
+
+
+class Seen(NamedTuple):
+    """A file as it was last read. `inputs` digests its sidecars and the plugins that read it."""
+
+    stat: FileStat
+    inputs: int
+    prints: Fingerprints
+
+
+class Depth(Enum):
+    INDEX = auto()  # Metadata only, unless the audio may be some that the catalog knows.
+    SCAN = auto()  # Read the audio if the stat has changed; decode it if it is new.
+    VERIFY = auto()  # Read every byte; decode if the audio is new.
+    DEEP = auto()  # Decode.
+
+
+class Request(NamedTuple):
+    path: str
+    size: int = 0
+    sidecars: tuple[str, ...] = ()
+    inputs: int = 0
+    seen: Seen | None = None
+
+
+class KnownAudio(Protocol):
+    """Earlier decodings, which spare the same bytes another."""
+
+    def has_length(self, audio_length: int) -> bool: ...
+
+    def report(self, audio_length: int, audio_key: bytes) -> AudioReport | None: ...
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ReadOptions:
+    depth: Depth = Depth.SCAN
+    known: KnownAudio | None = None
+    from_disk: bool = False
+    keep_picture_data: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Description:
+    """What a file holds. `codec` names the plugin that read it."""
+
+    format: str | None = None
+    codec: str | None = None
+    sample_rate: int | None = None
+    channels: int | None = None
+    bits_per_sample: int | None = None
+    samples: int | None = None
+    duration: float | None = None
+    md5_stored: str | None = None
+    tags: Tags = field(default_factory=dict)
+    fields: Mapping[str, str | int | float | Sequence[str]] = field(default_factory=dict)
+    blocks: tuple[Json, ...] = ()
+    foreign_tags: tuple[Json, ...] = ()
+    legacy_text: tuple[Json, ...] = ()
+    pictures: tuple[Picture, ...] = ()
+    lyrics: Lyrics | None = None
+    cue_tracks: tuple[CueTrack, ...] = ()
+
+
+class Outcome(Enum):
+    READ = auto()
+    SAME = auto()  # Every byte is as the request had seen it.
+    NOT_AUDIO = auto()
+    FAILED = auto()  # The storage or a plugin failed, which says nothing of the file.
+    GONE = auto()
+    UNSTABLE = auto()  # It changed while it was read.
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One look at a file.
+
+    `report` counts its byte ranges from the start of the audio, and holds for any file with the same
+    `audio_key`; `findings` includes the report's, placed in this file. `audio_read` is false when the audio
+    was skipped, or taken on trust from an earlier reading.
+    """
+
+    path: str
+    outcome: Outcome
+    stat: FileStat = NO_STAT
+    device: int = 0
+    inputs: int = 0
+    prints: Fingerprints | None = None
+    description: Description | None = None
+    findings: tuple[Finding, ...] = ()
+    audio_key: bytes | None = None
+    report: AudioReport | None = None
+    audio_read: bool = False
+
+    @property
+    def md5_stored(self) -> str | None:
+        return self.description.md5_stored if self.description else None
+
+    @property
+    def md5_decoded(self) -> str | None:
+        return self.report.md5 if self.report else None

@@ -1,0 +1,104 @@
+"""What the catalog remembers of a track, beyond what its file says."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from catalogd.model import Finding, Json, Severity, Status, Tags
+from catalogd.readings import NO_STAT, Description, FileStat, Fingerprints
+
+
+class Baseline(NamedTuple):
+    """The file as it last was when it was good. A bad reading never replaces it."""
+
+    prints: Fingerprints
+    md5: str | None
+
+    def sounds_like(self, prints: Fingerprints, md5: str | None) -> bool:
+        same_bytes = self.prints.audio == prints.audio or self.prints.whole == prints.whole
+        return same_bytes or bool(md5 and md5 == self.md5)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TrackState:
+    """`stat`, `inputs` and `prints` are of the last reading; `inputs` is 0 when another is due regardless.
+
+    `lost_audio` and `lost_rest` hold the fingerprint that a part had before it changed silently: the track
+    is damaged until that part is back. `accepted` findings are still true, but the user has silenced them.
+    """
+
+    path: str
+    status: Status
+    added_at: str
+    checked_at: str
+    stat: FileStat = NO_STAT
+    device: int = 0
+    inputs: int = 0
+    prints: Fingerprints | None = None
+    codec: str | None = None
+    md5_stored: str | None = None
+    md5_decoded: str | None = None
+    baseline: Baseline | None = None
+    lost_audio: bytes | None = None
+    lost_rest: bytes | None = None
+    findings: tuple[Finding, ...] = ()
+    accepted: tuple[Finding, ...] = ()
+    tags: Tags = field(default_factory=dict)
+    verified_at: str | None = None
+    last_good_at: str | None = None
+
+    @property
+    def errors(self) -> list[Finding]:
+        """Accepted ones too."""
+        return [finding for finding in self.findings + self.accepted if finding.severity is Severity.ERROR]
+
+    @property
+    def is_damaged(self) -> bool:
+        """Also while it is missing or cannot be read. What never was audio is not damaged."""
+        return self.codec is not None and any(error.code != "read-error" for error in self.errors)
+
+    @property
+    def is_replaced(self) -> bool:
+        return any(finding.code == "audio-replaced" for finding in self.findings + self.accepted)
+
+    @property
+    def is_failing(self) -> bool:
+        """Missing, or damaged or unreadable in a way that the user has not accepted."""
+        if self.status is Status.MISSING:
+            return True
+        severities = {finding.severity for finding in self.findings}
+        return Severity.ERROR in severities or (self.status is Status.UNREADABLE and not self.accepted)
+
+    @property
+    def needs_action(self) -> bool:
+        return self.is_failing or any(finding.severity is not Severity.NOTE for finding in self.findings)
+
+
+class EventKind(StrEnum):
+    ADDED = "added"
+    RETAGGED = "retagged"
+    MOVED = "moved"
+    REENCODED = "reencoded"
+    REPLACED = "replaced"
+    DAMAGED = "damaged"
+    RECOVERED = "recovered"
+    MISSING = "missing"
+    RETURNED = "returned"
+    REPAIRED = "repaired"
+    ACCEPTED = "accepted"
+
+
+class Event(NamedTuple):
+    """`changes` maps a tag's name to its `old` and `new` values."""
+
+    kind: EventKind
+    detail: str = ""
+    changes: Json | None = None
+
+
+class Decision(NamedTuple):
+    """With no `description`, the track keeps the one that it has."""
+
+    state: TrackState
+    events: tuple[Event, ...] = ()
+    description: Description | None = None

@@ -1,0 +1,96 @@
+"""Tags as people type them, read into typed fields. The raw tags are stored too."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from catalogd.folding import storable
+from catalogd.model import Tags
+
+_ALBUM_ARTIST = ("ALBUMARTIST", "ALBUM ARTIST", "ALBUM_ARTIST", "ALBUM-ARTIST")
+_DATE = ("DATE", "YEAR", "RELEASEDATE", "ORIGINALDATE", "ORIGINALYEAR")
+_TRACK_TOTAL = ("TRACKTOTAL", "TOTALTRACKS", "TRACK_TOTAL", "TOTAL_TRACKS", "TOTAL TRACKS", "TRACKC")
+_DISC_TOTAL = ("DISCTOTAL", "TOTALDISCS", "DISC_TOTAL", "TOTAL_DISCS", "TOTAL DISCS", "DISCC")
+
+_NUMBER = re.compile(r"(?:[a-z]+[ .]*)?(\d{1,6})\.?", re.IGNORECASE)
+_OF = re.compile(r"/|\bof\b", re.IGNORECASE)
+# Four digits alone, or at either end of a date with no separators.
+_YEARS = (
+    re.compile(r"(?<!\d)([12]\d{3})(?!\d)"),
+    re.compile(r"(?<!\d)([12]\d{3})(?:0\d|1[0-2])(?:[0-3]\d(?:\d{4}|\d{6})?)?(?!\d)"),
+    re.compile(r"(?<!\d)[0-3]\d[0-3]\d([12]\d{3})(?!\d)"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Labels:
+    title: str | None
+    artists: list[str]
+    album: str | None
+    album_artist: str | None
+    genres: list[str]
+    date: str | None
+    year: int | None
+    position: str | None
+    track: int | None
+    track_total: int | None
+    disc: int | None
+    disc_total: int | None
+
+
+def read_labels(tags: Tags) -> Labels:
+    position, track_total = _split_total(_first(tags, "TRACKNUMBER", "TRACK"))
+    disc, disc_total = _split_total(_first(tags, "DISCNUMBER", "DISC"))
+    dates = [date for name in _DATE for date in _values(tags, name)]
+    return Labels(
+        title=_first(tags, "TITLE"),
+        artists=_values(tags, "ARTIST"),
+        album=_first(tags, "ALBUM"),
+        album_artist=_first(tags, *_ALBUM_ARTIST),
+        genres=_values(tags, "GENRE"),
+        date=dates[0] if dates else None,
+        year=next(filter(None, map(_year, dates)), None),
+        position=position,
+        # A vinyl side's "A1" is a position, not a number.
+        track=_number(position) if position and position[0].isdigit() else None,
+        track_total=_number(_first(tags, *_TRACK_TOTAL)) or _number(track_total) or None,
+        disc=_number(disc),
+        disc_total=_number(_first(tags, *_DISC_TOTAL)) or _number(disc_total) or None,
+    )
+
+
+def fill_gaps(tags: Tags, more: Tags) -> Tags:
+    """`tags`, and from `more` what they lack or leave blank, under any of its spellings."""
+    filled = dict(tags)
+    for name, values in more.items():
+        name = name.upper()
+        spellings = next(
+            (names for names in (_ALBUM_ARTIST, _DATE[:2], _TRACK_TOTAL, _DISC_TOTAL) if name in names),
+            (name,),
+        )
+        if values and _first(tags, *spellings) is None:
+            filled[name] = list(values)
+    return filled
+
+
+def _values(tags: Tags, name: str) -> list[str]:
+    return [text for value in tags.get(name, ()) if (text := storable(value).strip().strip("\ufeff"))]
+
+
+def _first(tags: Tags, *names: str) -> str | None:
+    return next((value for name in names if name in tags for value in _values(tags, name)), None)
+
+
+def _split_total(text: str | None) -> tuple[str | None, str | None]:
+    label, *total = _OF.split(unicodedata.normalize("NFKC", text or ""), maxsplit=1)
+    return label.strip() or None, total[0].strip() if total else None
+
+
+def _number(text: str | None) -> int | None:
+    match = _NUMBER.fullmatch(text or "")
+    return int(match[1]) if match else None
+
+
+def _year(date: str) -> int | None:
+    plain = unicodedata.normalize("NFKC", date)
+    return next((int(match[1]) for pattern in _YEARS if (match := pattern.search(plain))), None)

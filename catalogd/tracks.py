@@ -1,0 +1,85 @@
+"""A track as `--format json` prints it. The catalog's columns carry the same names."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from catalogd.model import Finding, Json, Picture, Severity, Span
+from catalogd.readings import Description
+from catalogd.state import TrackState
+from catalogd.tags import Labels, read_labels
+
+Track = dict[str, Any]
+
+_STREAM_KEYS = ("format", "sample_rate", "channels", "bits_per_sample", "samples", "duration", "md5_stored")
+TRACK_KEYS = (
+    *("id", "path", "size", "status", "findings", "accepted_findings"),
+    *("added_at", "verified_at", "last_good_at", *_STREAM_KEYS, "md5_decoded"),
+    *Labels.__slots__,
+    *("tags", "fields"),
+)
+_PICTURE_KEYS = tuple(key for key in Picture.__slots__ if key not in ("thumbnail", "data"))
+
+
+def verdict_values(state: TrackState) -> Track:
+    return {
+        "path": state.path,
+        "size": state.stat.size,
+        "status": state.status.value,
+        "findings": findings_to_json(state.findings),
+        "accepted_findings": findings_to_json(state.accepted),
+        "added_at": state.added_at,
+        "verified_at": state.verified_at,
+        "last_good_at": state.last_good_at,
+        "md5_decoded": state.md5_decoded,
+    }
+
+
+def described_values(description: Description) -> Track:
+    labels = read_labels(description.tags)
+    return {
+        **{key: getattr(description, key) for key in (*_STREAM_KEYS, "tags", "fields")},
+        **{key: getattr(labels, key) for key in Labels.__slots__},
+    }
+
+
+def detail_values(description: Description) -> Track:
+    """The keys that `show` adds."""
+    return {
+        "blocks": description.blocks,
+        "foreign_tags": description.foreign_tags,
+        "legacy_text": description.legacy_text,
+        "pictures": [
+            {key: getattr(picture, key) for key in _PICTURE_KEYS} for picture in description.pictures
+        ],
+        "cue_tracks": [asdict(track) for track in description.cue_tracks],
+    }
+
+
+def uncatalogued_track(state: TrackState, description: Description | None) -> Track:
+    values = verdict_values(state) | described_values(description or Description())
+    return {key: values[key] for key in TRACK_KEYS if key != "id"}
+
+
+def findings_to_json(findings: Iterable[Finding]) -> list[Json]:
+    return [
+        {
+            "code": finding.code,
+            "severity": finding.severity.value,
+            "message": finding.message,
+            "ranges": [asdict(span) for span in finding.ranges],
+        }
+        for finding in findings
+    ]
+
+
+def findings_from_json(findings: Iterable[Json]) -> tuple[Finding, ...]:
+    return tuple(
+        Finding(
+            finding["code"],
+            Severity(finding["severity"]),
+            finding["message"],
+            tuple(Span(**span) for span in finding["ranges"]),
+        )
+        for finding in findings
+    )
