@@ -1,0 +1,135 @@
+"""Connections and transactions, and what SQLite's failures mean to a user."""
+
+import json
+import os
+import sqlite3
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import Connection, create_engine
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.pool import StaticPool
+
+from catalogd.errors import CatalogdError
+from catalogd.store.functions import register_functions
+
+# SQLite cannot be interrupted while it waits, so it waits briefly and often.
+_BUSY_SECONDS = 0.2
+_PATIENCE_SECONDS = 3.0
+
+RESTORE_ADVICE = (
+    "Move it and its -wal file aside, and put a copy made by `catalogd backup` in its place. "
+    "With no copy, a scan builds a new catalog, without the baselines and history."
+)
+
+
+class Database:
+    """One connection, for one thread. With no path it is empty and in memory."""
+
+    def __init__(self, path: Path | None, on_wait: Callable[[], None] | None = None) -> None:
+        self.path = path
+        self._on_wait = on_wait
+        with self.explaining():
+            self.driver = sqlite3.connect(path or ":memory:", timeout=_BUSY_SECONDS, isolation_level=None)
+            self.patiently("PRAGMA synchronous = NORMAL")
+            self.driver.execute("PRAGMA foreign_keys = ON")
+            self.driver.execute("PRAGMA cache_size = -32000")
+            self.driver.execute("PRAGMA journal_size_limit = 33554432")
+            register_functions(self.driver)
+            self._engine = create_engine(
+                "sqlite://",
+                creator=lambda: self.driver,
+                poolclass=StaticPool,
+                json_serializer=json.JSONEncoder(separators=(",", ":"), default=dict).encode,
+            )
+            self._connection = self._engine.connect()
+
+    def close(self) -> None:
+        self._connection.close()
+        self._engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """One consistent view. Within another transaction, that one's."""
+        if self.driver.in_transaction:
+            yield self._connection
+            return
+        with self.explaining(), self._connection.begin():
+            self.driver.execute("BEGIN")
+            self.patiently("PRAGMA schema_version")
+            yield self._connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """All or nothing, after any other writer has finished."""
+        with self.explaining(), self._connection.begin():
+            self.patiently("BEGIN IMMEDIATE")
+            yield self._connection
+
+    def patiently(self, statement: str) -> None:
+        """Run a statement that needs a lock, for as long as that takes."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while True:
+            try:
+                self.driver.execute(statement).fetchall()
+                return
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                    raise
+            if self._on_wait and time.monotonic() > deadline:
+                deadline = float("inf")
+                self._on_wait()
+            time.sleep(0.01)
+
+    def is_free(self) -> bool:
+        """Whether a write could begin without a wait."""
+        try:
+            self.driver.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError:
+            return False
+        self.driver.execute("ROLLBACK")
+        return True
+
+    def check_integrity(self) -> None:
+        with self.reading():
+            (verdict,) = self.driver.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise self.corrupt(verdict.splitlines()[-1])
+
+    def corrupt(self, cause: str) -> CatalogdError:
+        return CatalogdError(
+            f"The catalog {self.path} is corrupt, or is no catalog ({cause}). {RESTORE_ADVICE}"
+        )
+
+    def copy_to(self, target: Path) -> None:
+        """Write a consistent copy, which appears under its name only once it is whole."""
+        partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+        try:
+            self.driver.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(partial.absolute())])
+            with partial.open("rb") as written:
+                os.fsync(written.fileno())
+            partial.replace(target)
+        except (OSError, sqlite3.Error) as error:
+            raise CatalogdError(f"Cannot write the backup {target}: {error}.") from error
+        finally:
+            if os.path.lexists(partial):
+                partial.unlink()
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, DBAPIError) as error:
+            cause = error.orig if isinstance(error, DBAPIError) else error
+            code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                raise self.corrupt(str(cause)) from error
+            advice = {
+                sqlite3.SQLITE_FULL: " It is whole: free some space and run the command again.",
+                sqlite3.SQLITE_IOERR: " Check the disk and its free space, and run the command again.",
+                sqlite3.SQLITE_READONLY: " Check the permissions of the file and of its folder.",
+                sqlite3.SQLITE_CANTOPEN: " Check the path and its permissions.",
+            }.get(code, "")
+            raise CatalogdError(f"Cannot use the catalog {self.path}: {cause}.{advice}") from error

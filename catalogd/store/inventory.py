@@ -1,0 +1,134 @@
+"""What a scan asks of the catalog."""
+
+import os
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    LargeBinary,
+    and_,
+    delete,
+    func,
+    insert,
+    not_,
+    or_,
+    select,
+    type_coerce,
+)
+
+from catalogd.model import Status
+from catalogd.readings import Seen
+from catalogd.state import TrackState
+from catalogd.store.rows import SEEN_COLUMNS, SELECT_STATES, seen_from_row, state_from_row
+from catalogd.store.schema import areas, identities, tracks
+
+_VALUES_PER_STATEMENT = 900
+_RAW_PATH = type_coerce(tracks.c.path, LargeBinary)
+PRESENT = tracks.c.status != Status.MISSING.value
+
+T = TypeVar("T")
+
+
+class Area(NamedTuple):
+    """A folder that can go offline: a root, or a mount or link within one."""
+
+    path: str
+    is_root: bool
+    is_mount: bool
+    online: bool
+
+
+def below(folder: str, recursive: bool = True) -> ColumnElement[bool]:
+    """By range, because LIKE never matches a BLOB. "0" is the byte after "/"."""
+    prefix = os.fsencode(folder).rstrip(b"/")
+    inside = and_(prefix + b"/" < _RAW_PATH, prefix + b"0" > _RAW_PATH)
+    return (
+        inside if recursive else and_(inside, func.instr(func.substr(_RAW_PATH, len(prefix) + 2), b"/") == 0)
+    )
+
+
+def chunks(values: Iterable[T], size: int = _VALUES_PER_STATEMENT) -> Iterator[list[T]]:
+    remaining = iter(values)
+    while chunk := list(islice(remaining, size)):
+        yield chunk
+
+
+def read_areas(connection: Connection) -> list[Area]:
+    return [Area(*row) for row in connection.execute(select(areas).order_by(areas.c.path))]
+
+
+def save_area(connection: Connection, area: Area) -> None:
+    connection.execute(insert(areas).prefix_with("OR REPLACE"), area._asdict())
+
+
+def forget_area(connection: Connection, path: str) -> None:
+    connection.execute(delete(areas).where(areas.c.path == path))
+
+
+def stamps(connection: Connection, folder: str, recursive: bool, pending_is_stale: bool) -> dict[str, int]:
+    """The hash of each present track's stat and inputs. Unlike rows, half a million fit in memory."""
+    inputs = (
+        func.iif(tracks.c.whole_print.is_(None), 0, tracks.c.inputs) if pending_is_stale else tracks.c.inputs
+    )
+    query = select(_RAW_PATH, tracks.c.size, tracks.c.mtime_ns, tracks.c.ctime_ns, tracks.c.inode, inputs)
+    encoding = sys.getfilesystemencoding()
+    return {
+        path.decode(encoding, "surrogateescape"): hash((size, mtime, ctime, inode, digest))
+        for path, size, mtime, ctime, inode, digest in connection.execute(
+            query.where(below(folder, recursive), PRESENT)
+        )
+    }
+
+
+def last_seen(connection: Connection, paths: Iterable[str]) -> dict[str, Seen | None]:
+    query = select(tracks.c.path, *SEEN_COLUMNS).where(PRESENT)
+    return {
+        row.path: seen_from_row(row)
+        for chunk in chunks(paths)
+        for row in connection.execute(query.where(tracks.c.path.in_(chunk)))
+    }
+
+
+def some_paths(connection: Connection, folder: str, count: int) -> list[str]:
+    return list(connection.scalars(select(tracks.c.path).where(below(folder), PRESENT).limit(count)))
+
+
+def residents(connection: Connection, paths: Iterable[str]) -> dict[str, tuple[int, TrackState]]:
+    """The track at each path, or else the last one that went missing from it."""
+    query = SELECT_STATES.order_by(PRESENT, tracks.c.id)
+    return {
+        row.path: (row.id, state_from_row(row))
+        for chunk in chunks(paths)
+        for row in connection.execute(query.where(tracks.c.path.in_(chunk)))
+    }
+
+
+def states(connection: Connection, track_ids: Iterable[int]) -> dict[int, TrackState]:
+    return {
+        row.id: state_from_row(row)
+        for chunk in chunks(track_ids)
+        for row in connection.execute(SELECT_STATES.where(tracks.c.id.in_(chunk)))
+    }
+
+
+def known_by(connection: Connection, keys: Iterable[int]) -> set[int]:
+    """The ids of the tracks that answer to any of these identity keys."""
+    query = select(identities.c.track_id)
+    return {
+        found
+        for chunk in chunks(keys)
+        for found in connection.scalars(query.where(identities.c.key.in_(chunk)))
+    }
+
+
+def readable_with(codecs: Collection[str], offline: Iterable[str]) -> ColumnElement[bool]:
+    """Tracks that can be read now: their storage is online and their format's plugin is in use."""
+    return and_(
+        PRESENT,
+        or_(tracks.c.codec.is_(None), tracks.c.codec.in_(codecs)),
+        *(not_(below(folder)) for folder in offline),
+    )

@@ -1,0 +1,48 @@
+"""Lets a worker ask whether some audio has been decoded before."""
+
+import json
+import sqlite3
+from dataclasses import fields
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from catalogd.model import AudioReport, Json
+from catalogd.tracks import findings_from_json, findings_to_json
+
+
+class CataloguedAudio(NamedTuple):
+    """Uses the bare driver: SQLAlchemy would triple the time that a worker takes to start."""
+
+    catalog: Path
+
+    def has_length(self, audio_length: int) -> bool:
+        return bool(
+            self._first("SELECT 1 FROM tracks WHERE audio_length = ? AND audio_key NOTNULL", audio_length)
+        )
+
+    def report(self, audio_length: int, audio_key: bytes) -> AudioReport | None:
+        query = "SELECT audio_report FROM tracks WHERE audio_length = ? AND audio_key = ?"
+        stored = self._first(query, audio_length, audio_key)
+        if not stored:
+            return None
+        values = json.loads(stored)
+        return AudioReport(**values | {"findings": findings_from_json(values["findings"])})
+
+    def _first(self, query: str, *values: object) -> Any:
+        try:
+            rows = _connection(self.catalog).execute(f"{query} LIMIT 1", values).fetchall()
+        except sqlite3.Error:
+            # Not knowing costs only a decoding. The writer reports what is wrong with the catalog.
+            return None
+        return rows[0][0] if rows else None
+
+
+def report_to_json(report: AudioReport) -> Json:
+    values = {field.name: getattr(report, field.name) for field in fields(report)}
+    return values | {"findings": findings_to_json(report.findings)}
+
+
+@cache
+def _connection(catalog: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{catalog.absolute().as_uri()}?mode=ro", uri=True)

@@ -1,0 +1,51 @@
+"""Upgrades a catalog of an earlier release."""
+
+from contextlib import closing
+from importlib.resources import files
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.script import ScriptDirectory
+
+from catalogd.errors import CatalogdError, reason
+from catalogd.store.database import Database
+
+SCRIPTS = str(files("catalogd_migrations"))
+
+
+def upgrade(database: Database, revision: str | None) -> None:
+    """Back up, then run every migration in one transaction."""
+    config = Config()
+    config.set_main_option("script_location", SCRIPTS.replace("%", "%%"))
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    if revision and revision not in known:
+        raise CatalogdError(
+            f"The catalog {database.path} was written by a newer release of catalogd (format {revision}), "
+            "and was left untouched. Upgrade catalogd, or name another catalog with --db."
+        )
+    if revision and database.path:
+        database.check_integrity()
+        _back_up(database, database.path, revision)
+    # Rebuilding a table with foreign keys on would delete its children.
+    database.driver.execute("PRAGMA foreign_keys = OFF")
+    try:
+        with database.writing() as connection:
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+            if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+                raise ValueError("rows lost their tracks")
+    except Exception as error:
+        raise CatalogdError(
+            f"Cannot upgrade the catalog {database.path}; it is unchanged. {reason(error)}"
+        ) from error
+    finally:
+        database.driver.execute("PRAGMA foreign_keys = ON")
+
+
+def _back_up(database: Database, path: Path, revision: str) -> None:
+    """Copy while holding the write lock, so that another command cannot upgrade in between."""
+    with database.writing() as connection:
+        if connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar() == revision:
+            with closing(Database(path)) as source:
+                source.copy_to(path.with_name(f"{path.name}.format-{revision}.backup"))

@@ -1,0 +1,198 @@
+"""The catalog's tables. A change here needs a migration and a new REVISION."""
+
+import os
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Dialect,
+    Float,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    column,
+    table,
+    text,
+)
+
+REVISION = "0001"
+APPLICATION_ID = 0x43415444  # "CATD"
+
+
+class FilePath(TypeDecorator[str]):
+    """Names need not be UTF-8, so their bytes are stored."""
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> bytes | None:
+        return None if value is None else os.fsencode(value)
+
+    def process_result_value(self, value: bytes | None, dialect: Dialect) -> str | None:
+        return None if value is None else os.fsdecode(value)
+
+
+def _track_id() -> Column[int]:
+    return Column("track_id", Integer, ForeignKey("tracks.id", ondelete="CASCADE"), primary_key=True)
+
+
+metadata = MetaData()
+
+# Folders that can go offline: the roots, and mounts and links within them.
+areas = Table(
+    "areas",
+    metadata,
+    Column("path", FilePath, primary_key=True),
+    Column("is_root", Boolean, nullable=False),
+    Column("is_mount", Boolean, nullable=False),
+    Column("online", Boolean, nullable=False),  # When last looked at.
+)
+
+# Moments are ISO 8601 text in UTC. Columns named like a track's JSON keys hold those values.
+tracks = Table(
+    "tracks",
+    metadata,
+    Column("id", Integer, primary_key=True),  # Never reused: the history outlives the track.
+    Column("path", FilePath, nullable=False),
+    # The last reading. These come first because every scan reads them from every row.
+    Column("status", Text, nullable=False),
+    Column("size", Integer, nullable=False),
+    Column("mtime_ns", Integer, nullable=False),
+    Column("ctime_ns", Integer, nullable=False),
+    Column("inode", Integer, nullable=False),
+    Column("device", Integer, nullable=False),
+    Column("inputs", Integer, nullable=False),  # Digest of sidecars and plugins; 0 forces a reading.
+    Column("whole_print", LargeBinary),  # NULL until the audio is read.
+    Column("audio_print", LargeBinary),
+    Column("rest_print", LargeBinary),
+    Column("audio_length", Integer),
+    Column("audio_key", LargeBinary),  # Files that share it decode to the same report.
+    Column("md5_decoded", Text),
+    # The file as it last was when good.
+    Column("baseline_whole", LargeBinary),
+    Column("baseline_audio", LargeBinary),
+    Column("baseline_rest", LargeBinary),
+    Column("baseline_length", Integer),
+    Column("baseline_md5", Text),
+    # What a part's fingerprint was before it changed silently.
+    Column("lost_audio", LargeBinary),
+    Column("lost_rest", LargeBinary),
+    Column("failing", Boolean, nullable=False),  # Makes `audit` exit with 1.
+    Column("needs_action", Boolean, nullable=False),  # Listed by `audit`.
+    Column("added_at", Text, nullable=False),
+    Column("checked_at", Text, nullable=False),  # The last attempt to verify, failed ones too.
+    Column("verified_at", Text),
+    Column("last_good_at", Text),
+    Column("codec", Text),  # The plugin that read the container.
+    Column("format", Text),
+    Column("sample_rate", Integer),
+    Column("channels", Integer),
+    Column("bits_per_sample", Integer),
+    Column("samples", Integer),
+    Column("duration", Float),
+    Column("md5_stored", Text),
+    # Derived from `tags` and `path`.
+    Column("title", Text),
+    Column("album", Text),
+    Column("album_artist", Text),
+    Column("date", Text),
+    Column("position", Text),
+    Column("year", Integer),
+    Column("track", Integer),
+    Column("track_total", Integer),
+    Column("disc", Integer),
+    Column("disc_total", Integer),
+    Column("album_key", Integer, nullable=False),  # Equal for the tracks of one album.
+    Column("sort_key", Text, nullable=False),
+    Column("artists", JSON, nullable=False),
+    Column("genres", JSON, nullable=False),
+    Column("findings", JSON, nullable=False),
+    Column("accepted_findings", JSON, nullable=False),
+    Column("fields", JSON, nullable=False),
+    Column("tags", JSON, nullable=False),
+    Column("audio_report", JSON(none_as_null=True)),  # Ranges count from the start of the audio.
+    Index("tracks_by_path", "path"),
+    # A missing track keeps its last path, which another may have taken since.
+    Index("tracks_present", "path", unique=True, sqlite_where=text("status != 'missing'")),
+    Index("tracks_by_audio", "audio_length", "audio_key"),
+    Index("tracks_by_check", "checked_at"),
+    Index("tracks_by_album", "album_key"),
+    Index("tracks_in_order", "sort_key"),
+    sqlite_autoincrement=True,
+)
+
+# What only `show`, `lyrics` and `covers` need, kept apart so that `tracks` stays quick to scan.
+details = Table(
+    "details",
+    metadata,
+    _track_id(),
+    Column("lyrics", JSON(none_as_null=True)),
+    Column("shown", JSON, nullable=False),
+)
+
+# Each distinct picture, once. The picture itself stays in the library.
+images = Table(
+    "images",
+    metadata,
+    Column("sha256", Text, primary_key=True),
+    Column("thumbnail", LargeBinary, nullable=False),
+)
+
+# Every value that a query can match: tags and plugin fields by their lower-case names, and the host's own.
+terms = Table(
+    "terms",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _track_id(),
+    Column("ordinal", Integer, primary_key=True),
+    Column("folded", Text, nullable=False),
+    Column("value", Text),  # NULL where it equals `folded`.
+    Column("number", Float),
+    Index("terms_by_track", "track_id"),
+    sqlite_with_rowid=False,
+)
+
+# Digests of a track's MD5s, fingerprints and inode, by which it is recognised at another path.
+identities = Table(
+    "identities",
+    metadata,
+    Column("key", Integer, primary_key=True),
+    _track_id(),
+    Index("identities_by_track", "track_id"),
+    sqlite_with_rowid=False,
+)
+
+history = Table(
+    "history",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("track_id", Integer, nullable=False),  # No foreign key: a pruned track's history stays.
+    Column("time", Text, nullable=False),
+    Column("path", FilePath, nullable=False),
+    Column("event", Text, nullable=False),
+    Column("detail", JSON, nullable=False),  # A JSON string, since it may quote a path.
+    Column("changes", JSON(none_as_null=True)),
+    Index("history_by_track", "track_id"),
+)
+
+# Damage that `alerts.command` has yet to hear of.
+alerts = Table("alerts", metadata, Column("history_id", Integer, primary_key=True))
+
+# Folded lyrics, with the track's id as rowid. Of all text only lyrics are long enough to need an index.
+lyrics_search = table("lyrics_search", column("rowid", Integer), column("folded", Text))
+
+OTHER_DDL = (
+    "CREATE VIRTUAL TABLE lyrics_search USING fts5(folded, tokenize='trigram case_sensitive 1')",
+    "CREATE TRIGGER details_deleted AFTER DELETE ON details WHEN old.lyrics IS NOT NULL"
+    " BEGIN DELETE FROM lyrics_search WHERE rowid = old.track_id; END",
+    "CREATE TRIGGER history_updated BEFORE UPDATE ON history"
+    " BEGIN SELECT RAISE(ABORT, 'the history is append-only'); END",
+    "CREATE TRIGGER history_deleted BEFORE DELETE ON history"
+    " BEGIN SELECT RAISE(ABORT, 'the history is append-only'); END",
+)

@@ -1,0 +1,17 @@
+"""Counts and sums over the selected tracks."""
+
+from sqlalchemy import ColumnElement, Connection, func, select
+
+from catalogd.model import Status
+from catalogd.store.schema import tracks
+
+
+def count(connection: Connection, *conditions: ColumnElement[bool]) -> int:
+    return connection.scalar(select(func.count()).select_from(tracks).where(*conditions)) or 0
+
+
+def status_counts(connection: Connection, where: ColumnElement[bool]) -> dict[Status, int]:
+    found = dict(
+        connection.execute(select(tracks.c.status, func.count()).where(where).group_by(tracks.c.status)).all()
+    )
+    return {status: found.get(status.value, 0) for status in Status}

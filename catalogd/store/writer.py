@@ -1,0 +1,155 @@
+"""Writes decisions to the catalog, many to a statement."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from itertools import groupby
+from typing import Any
+
+from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, text, update
+
+from catalogd.folding import fold, storable
+from catalogd.identity import keys_of_track
+from catalogd.model import Json, Lyrics, Status
+from catalogd.readings import Description, Reading
+from catalogd.state import Decision, Event, EventKind, TrackState
+from catalogd.store import derived
+from catalogd.store.known_audio import report_to_json
+from catalogd.store.rows import state_to_row
+from catalogd.store.schema import alerts, details, history, identities, images, lyrics_search, terms, tracks
+from catalogd.tracks import described_values, detail_values
+from catalogd.units import now
+
+_BUFFERED_TRACKS = 500
+
+Rows = list[dict[str, Any]]
+
+
+class Writer:
+    """Buffers changes within the caller's transaction. Call `flush` before that commits."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._time = now()
+        last_id = connection.scalar(text("SELECT seq FROM sqlite_sequence WHERE name = 'tracks'"))
+        self._last_id: int = last_id or 0
+        self._last_event: int = connection.scalar(text("SELECT max(id) FROM history")) or 0
+        self._reset()
+
+    def vacate(self, track_ids: Iterable[int]) -> None:
+        """Free the paths of tracks that are about to move, so that they can take each other's."""
+        change = (
+            update(tracks).where(tracks.c.id == bindparam("track_id")).values(status=Status.MISSING.value)
+        )
+        if moving := [{"track_id": track_id} for track_id in track_ids]:
+            self._connection.execute(change, moving)
+
+    def confirm(self, track_id: int, state: TrackState) -> None:
+        """Nothing but the dates has changed."""
+        dates = {name: getattr(state, name) for name in ("checked_at", "verified_at", "last_good_at")}
+        self._changed.append({"track_id": track_id, **dates})
+
+    def save(self, track_id: int | None, decision: Decision, reading: Reading | None = None) -> int:
+        """Store a track, or with no id a new one."""
+        state, _, description = decision
+        row = state_to_row(state)
+        if reading and reading.prints:
+            row["audio_key"] = reading.audio_key if state.prints and state.prints.whole else None
+            row["audio_report"] = reading.report and report_to_json(reading.report)
+        if track_id is None:
+            self._last_id += 1
+            track_id, description = self._last_id, description or Description()
+            self._added.append(row)
+            row |= {
+                "id": track_id,
+                "audio_key": row.get("audio_key"),
+                "audio_report": row.get("audio_report"),
+            }
+        else:
+            self._changed.append(row)
+            row["track_id"] = track_id
+            (self._described_anew if description else self._judged_anew).append({"old": track_id})
+        if description:
+            self._describe(track_id, row, description)
+        self._terms += ((track_id, *term) for term in derived.finding_terms(state))
+        self._inserts[identities] += ({"key": key, "track_id": track_id} for key in keys_of_track(state))
+        for event in decision.events:
+            self.log(track_id, state.path, event)
+        if len(self._added) + len(self._changed) >= _BUFFERED_TRACKS:
+            self.flush()
+        return track_id
+
+    def log(self, track_id: int, path: str, event: Event) -> None:
+        self._last_event += 1
+        row = {"id": self._last_event, "track_id": track_id, "time": self._time, "path": path}
+        self._inserts[history].append(
+            row | {"event": event.kind.value, "detail": event.detail, "changes": event.changes}
+        )
+        if event.kind is EventKind.DAMAGED:
+            self._inserts[alerts].append({"history_id": self._last_event})
+
+    def flush(self) -> None:
+        execute, old = self._connection.execute, bindparam("old", type_=Integer)
+        if self._described_anew:
+            for table in (details, terms, identities):
+                execute(delete(table).where(table.c.track_id == old), self._described_anew)
+        if self._judged_anew:
+            execute(delete(identities).where(identities.c.track_id == old), self._judged_anew)
+            execute(
+                delete(terms).where(terms.c.track_id == old, terms.c.name == derived.FINDING),
+                self._judged_anew,
+            )
+        for _, rows in groupby(self._changed, key=dict.keys):
+            execute(update(tracks).where(tracks.c.id == bindparam("track_id")), list(rows))
+        if self._added:
+            execute(insert(tracks), self._added)
+        if self._terms:
+            # By far the most rows, and all plain values: SQLAlchemy's conversions would only cost time.
+            names = "track_id, name, ordinal, folded, value, number"
+            self._connection.exec_driver_sql(
+                f"INSERT INTO terms ({names}) VALUES (?, ?, ?, ?, ?, ?)", self._terms
+            )
+        for table, new_rows in self._inserts.items():
+            if new_rows:
+                execute(insert(table), new_rows)
+        if self._lyrics:
+            execute(insert(lyrics_search), self._lyrics)
+        if self._thumbnails:
+            pictures = [{"sha256": digest, "thumbnail": data} for digest, data in self._thumbnails.items()]
+            execute(insert(images).prefix_with("OR IGNORE"), pictures)
+        self._reset()
+
+    def _reset(self) -> None:
+        self._added: Rows = []
+        self._changed: Rows = []
+        self._described_anew: Rows = []
+        self._judged_anew: Rows = []
+        self._lyrics: Rows = []
+        self._terms: list[tuple[Any, ...]] = []
+        self._thumbnails: dict[str, bytes] = {}
+        self._inserts: dict[Table, Rows] = {table: [] for table in (details, identities, history, alerts)}
+
+    def _describe(self, track_id: int, row: dict[str, Any], description: Description) -> None:
+        row |= described_values(description)
+        row["album_key"] = derived.album_key(row)
+        row["sort_key"] = derived.sort_key(row, row["album_key"])
+        self._terms += ((track_id, *term) for term in derived.description_terms(row, description))
+        lyrics = description.lyrics
+        self._inserts[details].append(
+            {
+                "track_id": track_id,
+                "shown": detail_values(description),
+                "lyrics": lyrics and _lyrics_json(lyrics),
+            }
+        )
+        if lyrics:
+            words = " ".join(line.text for line in lyrics.lines)
+            self._lyrics.append({"rowid": track_id, "folded": fold(storable(words))})
+        self._thumbnails |= {each.sha256: each.thumbnail for each in description.pictures if each.thumbnail}
+
+
+def _lyrics_json(lyrics: Lyrics) -> Json:
+    return {
+        "source": lyrics.source,
+        "synced": lyrics.synced,
+        "lines": [asdict(line) for line in lyrics.lines],
+    }

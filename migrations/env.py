@@ -1,0 +1,9 @@
+"""Runs within the transaction that catalogd.store.migrate has begun."""
+
+from alembic import context
+
+context.configure(
+    connection=context.config.attributes["connection"], transactional_ddl=True, render_as_batch=True
+)
+with context.begin_transaction():
+    context.run_migrations()
