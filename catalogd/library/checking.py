@@ -1,0 +1,71 @@
+"""Verifies files without a catalog."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+
+from catalogd.config import Config
+from catalogd.errors import CatalogdError
+from catalogd.library.judge import judge
+from catalogd.library.listing import Lister, Listing
+from catalogd.library.progress import Progress
+from catalogd.library.walk import Walk
+from catalogd.model import Finding, PluginInfo
+from catalogd.pipeline.workers import Source, Workers
+from catalogd.readings import Depth, FileStat, Outcome, Reading, ReadOptions, Request
+from catalogd.tracks import Track, uncatalogued_track
+from catalogd.units import now
+
+_UNSTABLE = Finding.error(
+    "read-error", "The file changed while it was read. Check it again once it is still."
+)
+
+
+def check(
+    paths: Sequence[str],
+    config: Config,
+    plugins: Mapping[str, PluginInfo],
+    workers: Workers,
+    progress: Progress,
+) -> Iterator[Track]:
+    """A track for each file named or below a folder named, in order. An unreadable folder gets one too."""
+    requests = _requests([os.path.abspath(path) for path in paths], Lister(plugins, config.library), progress)
+    progress.reading(len(requests), sum(request.size for request in requests.values()))
+    early: dict[str | None, Track] = {}
+    due = iter(requests)
+    upcoming = next(due, None)
+    for readings in workers.read([Source(list(requests.values()))], ReadOptions(depth=Depth.DEEP)):
+        progress.advanced(len(readings), sum(requests[reading.path].size for reading in readings))
+        early |= {reading.path: _track(reading) for reading in readings}
+        while upcoming in early:
+            yield early.pop(upcoming)
+            upcoming = next(due, None)
+
+
+def _requests(paths: list[str], lister: Lister, progress: Progress) -> dict[str, Request]:
+    lister.roots = [os.path.realpath(path) for path in paths if os.path.isdir(path)]
+    requests: dict[str, Request] = {}
+    walk, parents = Walk(lister), {}
+    for path in paths:
+        if not os.path.lexists(path):
+            raise CatalogdError(f"Cannot check {path}: there is no such file or folder.")
+        if os.path.isdir(path):
+            for listing in walk.below(path):
+                requests |= {each.path: each for each in map(listing.request, sorted(listing.files))}
+                progress.walking(len(requests))
+            continue
+        folder, name = os.path.split(path)
+        try:
+            if folder not in parents:
+                parents[folder] = lister.list(folder)
+            parents[folder].files[name] = FileStat.of(os.stat(path))
+        except OSError:
+            parents.setdefault(folder, Listing(folder, 0, 0))
+        requests[path] = parents[folder].request(name)
+    return requests | {folder: Request(folder) for folder in walk.unreadable}
+
+
+def _track(reading: Reading) -> Track:
+    if reading.outcome is Outcome.UNSTABLE:
+        reading = Reading(reading.path, Outcome.FAILED, findings=(_UNSTABLE,))
+    state, _, description = judge(None, reading, now())
+    return uncatalogued_track(state, description)

@@ -1,0 +1,182 @@
+"""One pass over the library: what to read, reading it, and recording it."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+from catalogd.config import Config
+from catalogd.library.listing import Lister, Listing
+from catalogd.library.progress import Progress
+from catalogd.library.recorder import Listener, Recorder, Tally
+from catalogd.library.storage import Storage
+from catalogd.library.walk import Walk
+from catalogd.model import PluginInfo
+from catalogd.paths import is_within, outermost
+from catalogd.pipeline.workers import Source, Workers
+from catalogd.readings import Depth, FileStat, Reading, ReadOptions, Request
+from catalogd.store import inventory
+from catalogd.store.database import Database
+from catalogd.store.known_audio import CataloguedAudio
+
+_COMMIT_SECONDS = 0.5
+_COMMIT_READINGS = 500
+# What is known of each file is fetched for this many at a time, to keep memory flat.
+_ROUND = 20_000
+
+
+class Target(NamedTuple):
+    folder: str
+    recursive: bool = True
+
+
+@dataclass(slots=True)
+class PassResult:
+    tally: Tally
+    unchanged: int = 0
+    offline: list[str] = field(default_factory=list)
+    unreadable_folders: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Manner:
+    """How the daemon's passes differ from a command's. A file that is not settled is left alone."""
+
+    is_settled: Callable[[str, FileStat], bool] | None = None
+    grace: float | None = None
+    listener: Listener | None = None
+
+
+class Indexer:
+    def __init__(
+        self,
+        database: Database,
+        config: Config,
+        plugins: Mapping[str, PluginInfo],
+        workers: Workers,
+        manner: Manner | None = None,
+    ) -> None:
+        assert database.path
+        self.database, self.plugins = database, plugins
+        self._workers, self._manner = workers, manner or Manner()
+        self._known = CataloguedAudio(database.path)
+        self.lister = Lister(plugins, config.library, own_folders(database))
+        self.storage = Storage(database, self.lister, config.library.roots)
+
+    def scan(self, targets: Sequence[Target], progress: Progress, depth: Depth = Depth.SCAN) -> PassResult:
+        """Read what is new or changed in these folders, and notice what has gone."""
+        recorder, folders = self._begin(), [target.folder for target in targets]
+        offline = self.storage.offline(folders)
+        result, walk = PassResult(recorder.tally), Walk(self.lister, skipped=offline)
+        changed: list[tuple[Listing, str]] = []
+        for target in _distinct(targets):
+            with self.database.reading() as connection:
+                stamps = inventory.stamps(connection, *target, pending_is_stale=depth is not Depth.INDEX)
+            for listing in walk.below(*target):
+                result.unchanged += self._compare(listing, stamps, changed)
+                progress.walking(result.unchanged + len(changed))
+            recorder.vanished.update(stamps)
+        self.storage.note_mounts(walk.mounts)
+        result.unreadable_folders = walk.unreadable
+        progress.reading(len(changed), sum(listing.files[name].size for listing, name in changed))
+        self._read(changed, ReadOptions(depth=depth, known=self._known), recorder, progress)
+        self._finish(recorder, progress, depth)
+        result.offline = self.storage.offline(folders)
+        return result
+
+    def verify(
+        self, paths: Iterable[str], progress: Progress, *, deep: bool = False, from_disk: bool = False
+    ) -> PassResult:
+        """Read these files again, whatever their stat says. `paths` is drawn on a round at a time."""
+        recorder = self._begin()
+        options = ReadOptions(
+            depth=Depth.DEEP if deep else Depth.VERIFY, known=self._known, from_disk=from_disk
+        )
+        self._read(self._located(paths), options, recorder, progress)
+        self._finish(recorder, progress, Depth.SCAN)
+        return PassResult(recorder.tally)
+
+    def _begin(self) -> Recorder:
+        self.lister.roots = self.storage.roots()
+        return Recorder(self.database, self.storage, self.plugins, self._manner.grace, self._manner.listener)
+
+    def _compare(self, listing: Listing, stamps: dict[str, int], changed: list[tuple[Listing, str]]) -> int:
+        """Move the listing's files out of `stamps`, add those to read to `changed`, and count the others."""
+        prefix, is_settled, unchanged = listing.path.rstrip("/") + "/", self._manner.is_settled, []
+        for name, stat in listing.files.items():
+            if stamps.pop(prefix + name, None) == hash((*stat, listing.inputs(name))):
+                unchanged.append(name)
+            elif not is_settled or is_settled(prefix + name, stat):
+                changed.append((listing, name))
+        for name in unchanged:
+            del listing.files[name]
+        return len(unchanged)
+
+    def _located(self, paths: Iterable[str]) -> Iterator[tuple[Listing, str]]:
+        @lru_cache(maxsize=4096)
+        def listing_of(folder: str) -> Listing:
+            try:
+                return self.lister.list(folder)
+            except OSError:
+                # Reading its files tells a folder that is gone from one that is locked.
+                return Listing(folder, 0, 0)
+
+        for folder, name in map(os.path.split, paths):
+            yield listing_of(folder), name
+
+    def _read(
+        self,
+        files: Iterable[tuple[Listing, str]],
+        options: ReadOptions,
+        recorder: Recorder,
+        progress: Progress,
+    ) -> None:
+        for round_of_files in inventory.chunks(files, _ROUND):
+            requests = self._requests(round_of_files)
+            sizes = {request.path: request.size for request in requests}
+            unsaved: list[Reading] = []
+            saved_at = time.monotonic()
+            try:
+                for readings in self._workers.read(self._sources(requests), options):
+                    unsaved += readings
+                    if len(unsaved) >= _COMMIT_READINGS or time.monotonic() - saved_at > _COMMIT_SECONDS:
+                        recorder.record(unsaved)
+                        unsaved, saved_at = [], time.monotonic()
+                    progress.advanced(len(readings), sum(sizes[reading.path] for reading in readings))
+            except KeyboardInterrupt:
+                self._workers.close()
+                if self.database.is_free():
+                    recorder.record(unsaved)
+                raise
+            recorder.record(unsaved)
+
+    def _requests(self, files: list[tuple[Listing, str]]) -> list[Request]:
+        paths = [os.path.join(listing.path, name) for listing, name in files]
+        with self.database.reading() as connection:
+            seen = inventory.last_seen(connection, paths)
+        return [
+            listing.request(name, seen.get(path)) for path, (listing, name) in zip(paths, files, strict=True)
+        ]
+
+    def _sources(self, requests: list[Request]) -> list[Source]:
+        return [Source(requests)]
+
+    def _finish(self, recorder: Recorder, progress: Progress, depth: Depth) -> None:
+        while wanted := recorder.wanted():
+            files = list(self._located(wanted))
+            progress.reading(len(files), sum(listing.request(name).size for listing, name in files))
+            self._read(files, ReadOptions(depth=depth, known=self._known), recorder, progress)
+        recorder.finish()
+
+
+def own_folders(database: Database) -> list[str]:
+    """Where catalogd keeps its state, which is never part of the library."""
+    return [os.path.realpath(database.path.parent)] if database.path else []
+
+
+def _distinct(targets: Sequence[Target]) -> list[Target]:
+    trees = outermost([target.folder for target in targets if target.recursive])
+    lone = {folder for folder, _ in targets if not any(is_within(folder, tree) for tree in trees)}
+    return [*map(Target, trees), *(Target(folder, recursive=False) for folder in sorted(lone))]

@@ -1,0 +1,225 @@
+"""Tells rot from edits. Pure: the old state and a new reading go in, a verdict and events come out."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from catalogd.library.events import events_between
+from catalogd.model import Finding, Severity, Status
+from catalogd.readings import Fingerprints, Outcome, Reading
+from catalogd.state import Baseline, Decision, Event, EventKind, TrackState
+from catalogd.units import moment
+
+NEVER = moment(0)
+
+_SILENT = (
+    "{} changed while nothing wrote to the file, which points to a failing disk. Restore the file from a "
+    "backup, or run `catalogd accept` if it is right as it is."
+)
+_SILENT_AUDIO = Finding.error("silent-change", _SILENT.format("The audio"))
+_SILENT_REST = Finding.error("silent-change", _SILENT.format("A tag, a cover or other metadata"))
+_REPLACED = Finding.warning(
+    "audio-replaced",
+    "The file holds other audio than it did. If you replaced it, run `catalogd accept`; "
+    "if not, restore it from a backup.",
+)
+
+
+def judge(old: TrackState | None, reading: Reading, now: str, grace_from: str | None = None) -> Decision:
+    """A file written after `grace_from` may be a copy still under way."""
+    before = old or TrackState(path=reading.path, status=Status.PENDING, added_at=now, checked_at=now)
+    if reading.outcome is Outcome.SAME:
+        return Decision(_verified(before, now))
+    description = reading.description
+    if not reading.prints:
+        description = None if before.prints else description
+        new = _unreadable(before, reading, now)
+    elif grace_from and _is_arriving(before, reading, grace_from):
+        description = None if before.baseline else description
+        new = replace(_pending(before, reading, ()), prints=None, checked_at=now)
+    elif not reading.prints.whole:
+        new = _pending(before, reading, reading.findings)
+    else:
+        if grace_from and _was_a_partial_copy(before, reading, grace_from):
+            old = before = replace(before, baseline=None, prints=None)
+        new = _examined(before, reading, reading.prints, now)
+    if description:
+        new = replace(new, tags=description.tags, codec=description.codec, md5_stored=description.md5_stored)
+    return Decision(new, events_between(old, new), description)
+
+
+def went_missing(old: TrackState) -> Decision:
+    return Decision(replace(old, status=Status.MISSING, inputs=0), (Event(EventKind.MISSING),))
+
+
+def accept(shown: TrackState, current: TrackState) -> Decision | None:
+    """Silence what the user saw in `shown`, and take `current` as the baseline if that leaves it good."""
+    prints = current.prints
+    if current.status is Status.MISSING or not current.needs_action:
+        return None
+    silenced = [
+        finding
+        for finding in current.findings
+        if finding.severity is not Severity.NOTE
+        and (finding == _REPLACED or _is_among(finding, shown.findings, shown.prints, prints))
+    ]
+    if not silenced:
+        return None
+    new = replace(
+        current,
+        findings=tuple(finding for finding in current.findings if finding not in silenced),
+        accepted=current.accepted
+        + tuple(f for f in silenced if f not in (_SILENT_AUDIO, _SILENT_REST, _REPLACED)),
+        lost_audio=None if _SILENT_AUDIO in silenced else current.lost_audio,
+        lost_rest=None if _SILENT_REST in silenced else current.lost_rest,
+    )
+    if prints and prints.whole and new.status is not Status.UNREADABLE and not new.errors:
+        status = _good_status(new.md5_stored, new.md5_decoded)
+        new = replace(
+            new, status=status, baseline=Baseline(prints, new.md5_decoded), last_good_at=new.verified_at
+        )
+    elif _REPLACED in silenced:
+        new = replace(new, accepted=(*new.accepted, _REPLACED))
+    codes = ", ".join(dict.fromkeys(finding.code for finding in silenced))
+    return Decision(new, (Event(EventKind.ACCEPTED, codes),))
+
+
+def _verified(state: TrackState, now: str) -> TrackState:
+    good = state.status in (Status.OK, Status.UNPROVEN) and not state.is_replaced
+    return replace(state, checked_at=now, verified_at=now, last_good_at=now if good else state.last_good_at)
+
+
+def _unreadable(before: TrackState, reading: Reading, now: str) -> TrackState:
+    """A failure to read says nothing of the file, so all that was known of it stands."""
+    standing = [f for f in before.findings if f.code not in ("read-error", "plugin-failed")]
+    fresh = [f for f in reading.findings if f not in before.accepted]
+    return replace(
+        before,
+        path=reading.path,
+        status=Status.DAMAGED if before.is_damaged else Status.UNREADABLE,
+        stat=before.stat if before.prints else reading.stat,
+        inputs=0,
+        findings=tuple(dict.fromkeys(standing + fresh)),
+        checked_at=now,
+    )
+
+
+def _pending(before: TrackState, reading: Reading, findings: Iterable[Finding]) -> TrackState:
+    """Damage and replaced audio stand until the audio has been read."""
+    standing = [
+        finding
+        for finding in before.findings
+        if finding == _REPLACED or (before.is_damaged and finding in before.errors)
+    ]
+    return replace(
+        _as_read(before, reading),
+        status=Status.DAMAGED if before.is_damaged else Status.PENDING,
+        findings=(*standing, *(finding for finding in findings if finding not in before.accepted)),
+        md5_decoded=None,
+        checked_at=NEVER,
+    )
+
+
+def _examined(before: TrackState, reading: Reading, prints: Fingerprints, now: str) -> TrackState:
+    md5 = reading.md5_decoded
+    broken = any(finding.severity is Severity.ERROR for finding in reading.findings)
+    lost_audio, lost_rest = _silent_losses(before, reading, prints, broken)
+    baseline = before.baseline
+    replaced = bool(baseline and not broken and not lost_audio and not baseline.sounds_like(prints, md5))
+    alarms = ((_SILENT_AUDIO, lost_audio and not broken), (_SILENT_REST, lost_rest), (_REPLACED, replaced))
+    findings = [*(finding for finding, raised in alarms if raised), *reading.findings]
+    if broken or lost_audio or lost_rest:
+        status = Status.DAMAGED if reading.description or before.codec else Status.UNREADABLE
+    else:
+        status = _good_status(reading.md5_stored, md5)
+        baseline = baseline if replaced else Baseline(prints, md5)
+    accepted = [finding for finding in findings if _is_among(finding, before.accepted, before.prints, prints)]
+    new = replace(
+        _as_read(before, reading),
+        status=status,
+        md5_decoded=md5,
+        baseline=baseline,
+        lost_audio=lost_audio,
+        lost_rest=lost_rest,
+        findings=tuple(finding for finding in findings if finding not in accepted),
+        accepted=tuple(accepted),
+    )
+    return _verified(new, now) if reading.audio_read else new
+
+
+def _silent_losses(
+    before: TrackState, reading: Reading, prints: Fingerprints, broken: bool
+) -> tuple[bytes | None, bytes | None]:
+    """What the audio's and the rest's fingerprints should be, for each that changed with nobody writing."""
+    lost_audio, lost_rest, last = before.lost_audio, before.lost_rest, before.prints
+    if before.baseline and prints.whole == before.baseline.prints.whole:
+        return None, None
+    if last and last.whole and last.whole != prints.whole:
+        was, stat = before.stat, reading.stat
+        same_size_and_mtime = (was.size, was.mtime_ns) == (stat.size, stat.mtime_ns)
+        untouched = same_size_and_mtime and was.ctime_ns == stat.ctime_ns
+        if untouched and prints.rest != last.rest and (prints.audio == last.audio or not broken):
+            lost_rest = lost_rest or last.rest
+        # Where no decoder can vouch for the audio, a kept mtime is suspect enough.
+        quiet = untouched if reading.report else same_size_and_mtime
+        if quiet and prints.audio != last.audio and not broken and not before.is_damaged:
+            lost_audio = last.audio
+    good = before.baseline.prints if before.baseline else None
+    audio_is_back = prints.audio in (lost_audio, good and good.audio)
+    return None if audio_is_back else lost_audio, None if prints.rest == lost_rest else lost_rest
+
+
+def _is_arriving(before: TrackState, reading: Reading, grace_from: str) -> bool:
+    """Newly written, and cut short or zero-filled."""
+    if moment(reading.stat.ctime_ns / 1e9) < grace_from or (before.prints and before.stat == reading.stat):
+        return False
+    if reading.outcome is Outcome.NOT_AUDIO or (reading.report and reading.report.unfinished):
+        return True
+    # With no checksum to fail, a file being overwritten shows only as shorter than it was.
+    return bool(
+        before.baseline
+        and reading.prints
+        and reading.prints.audio_length < before.baseline.prints.audio_length
+        and not reading.md5_stored
+        and not before.baseline.sounds_like(reading.prints, reading.md5_decoded)
+    )
+
+
+def _was_a_partial_copy(before: TrackState, reading: Reading, grace_from: str) -> bool:
+    """Only just added, with no checksum to show it cut, and since then written further."""
+    return (
+        before.status is Status.UNPROVEN
+        and before.added_at >= grace_from
+        and before.stat.inode == reading.stat.inode
+        and before.stat.size <= reading.stat.size
+        and before.stat.mtime_ns != reading.stat.mtime_ns
+        and bool(before.prints and reading.prints and before.prints.audio != reading.prints.audio)
+    )
+
+
+def _as_read(before: TrackState, reading: Reading) -> TrackState:
+    return replace(
+        before,
+        path=reading.path,
+        stat=reading.stat,
+        device=reading.device,
+        inputs=reading.inputs,
+        prints=reading.prints,
+    )
+
+
+def _good_status(md5_stored: str | None, md5_decoded: str | None) -> Status:
+    return Status.OK if md5_stored and md5_stored == md5_decoded else Status.UNPROVEN
+
+
+def _is_among(
+    finding: Finding, known: Iterable[Finding], then: Fingerprints | None, now: Fingerprints | None
+) -> bool:
+    """A retag moves a finding's ranges, so they do not count. An error in other bytes is another fault."""
+    if finding.severity is Severity.ERROR and then and now:
+        if finding == _SILENT_REST:
+            same_bytes = then.rest == now.rest
+        else:
+            same_bytes = then.whole == now.whole or bool(now.audio and then.audio == now.audio)
+        if not same_bytes:
+            return False
+    return any((finding.code, finding.message) == (other.code, other.message) for other in known)

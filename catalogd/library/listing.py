@@ -1,0 +1,161 @@
+"""Reads one folder: its audio files, the sidecars of each, and its subfolders."""
+
+import errno
+import fnmatch
+import os
+import re
+import stat
+import unicodedata
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import xxhash
+
+from catalogd.config import LibraryConfig
+from catalogd.model import PluginInfo
+from catalogd.paths import is_disc_folder, is_within
+from catalogd.readings import NO_STAT, FileStat, Request, Seen, signed
+
+# Raise this when the host derives something new from the same file, so that the next scan catches up.
+_INDEX_VERSION = 1
+_CLUTTER = (
+    *("._*", "@eaDir", "#recycle", "#snapshot", ".stversions", ".Trash*", "$RECYCLE.BIN", "lost+found"),
+    *("@Recycle", "@Recently-Snapshot", ".@__thumb", ".AppleDouble", ".snapshot", ".snapshots", ".zfs"),
+    *(".DS_Store", "Thumbs.db", "desktop.ini", "System Volume Information", ".stfolder"),
+)
+
+Sidecar = tuple[str, int, int, int]
+
+
+@dataclass(slots=True)
+class Listing:
+    """`files` maps each audio file's name to its stat, or to NO_STAT if that failed."""
+
+    path: str
+    device: int
+    inode: int
+    files: dict[str, FileStat] = field(default_factory=dict)
+    folders: list[str] = field(default_factory=list)
+    links: set[str] = field(default_factory=set)
+    album_sidecars: list[Sidecar] = field(default_factory=list)
+    track_sidecars: dict[str, list[Sidecar]] = field(default_factory=dict)
+    album_paths: tuple[str, ...] = ()
+    album_inputs: int = 0
+
+    def inputs(self, name: str) -> int:
+        own = self._own_sidecars(name) if self.track_sidecars else None
+        return _digest(self.album_inputs, own) if own else self.album_inputs
+
+    def request(self, name: str, seen: Seen | None = None) -> Request:
+        own = tuple(os.path.join(self.path, sidecar[0]) for sidecar in self._own_sidecars(name))
+        size = self.files.get(name, NO_STAT).size
+        sidecars = own + self.album_paths if own else self.album_paths
+        return Request(os.path.join(self.path, name), size, sidecars, self.inputs(name), seen)
+
+    def _own_sidecars(self, name: str) -> list[Sidecar]:
+        """Both `song.lrc` and `song.flac.lrc` belong to `song.flac`."""
+        stems = (_comparable(name.rpartition(".")[0]), _comparable(name))
+        return sorted(sidecar for stem in stems for sidecar in self.track_sidecars.get(stem, ()))
+
+
+class Lister:
+    """Knows which names matter. `skipped` are paths never to enter."""
+
+    def __init__(
+        self, plugins: Mapping[str, PluginInfo], config: LibraryConfig, skipped: Collection[str] = ()
+    ) -> None:
+        rules = [rule for info in plugins.values() for rule in info.sidecars]
+        self.roots: Collection[str] = ()
+        self._audio = {suffix for info in plugins.values() for suffix in info.audio_suffixes}
+        self._track = {suffix for rule in rules if rule.scope == "track" for suffix in rule.suffixes}
+        self._album = {suffix for rule in rules if rule.scope == "album" for suffix in rule.suffixes}
+        self._wanted = self._audio | self._track | self._album
+        self._skipped = skipped
+        self.is_clutter = re.compile("|".join(map(fnmatch.translate, (*_CLUTTER, *config.ignore)))).match
+        versions = sorted((name, info.version) for name, info in plugins.items())
+        self._inputs = _digest(_INDEX_VERSION, versions, config.legacy_encodings)
+
+    def wants(self, name: str) -> bool:
+        return name[name.rfind(".") :].lower() in self._wanted and not self.is_clutter(name)
+
+    def list(self, folder: str) -> Listing:
+        """Raises OSError if the folder cannot be read."""
+        listing = self._read(folder)
+        if not listing.files:
+            return listing
+        shared = [(folder, sorted(listing.album_sidecars))]
+        parent, name = os.path.split(folder)
+        if self._album and is_disc_folder(name):
+            try:
+                shared.append((parent, sorted(self._read(parent).album_sidecars)))
+            except OSError:
+                shared.append((parent, []))
+        listing.album_paths = tuple(
+            os.path.join(place, each[0]) for place, sidecars in shared for each in sidecars
+        )
+        found = [sidecars for _, sidecars in shared if sidecars]
+        listing.album_inputs = _digest(self._inputs, found) if found else self._inputs
+        return listing
+
+    def _read(self, folder: str) -> Listing:
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            own = os.fstat(descriptor)
+            listing = Listing(folder, own.st_dev, own.st_ino)
+            with os.scandir(descriptor) as entries:
+                for entry in entries:
+                    if not self.is_clutter(entry.name):
+                        self._sort_in(entry, listing)
+        finally:
+            os.close(descriptor)
+        return listing
+
+    def _sort_in(self, entry: os.DirEntry[str], listing: Listing) -> None:
+        name = entry.name
+        suffix = name[name.rfind(".") :].lower()
+        try:
+            if entry.is_dir():
+                self._add_folder(entry, listing)
+                return
+            if suffix not in self._wanted:
+                return
+            found = entry.stat()
+        except OSError as error:
+            if suffix in self._audio and error.errno not in (errno.ENOENT, errno.ELOOP):
+                listing.files[name] = NO_STAT
+            return
+        if not stat.S_ISREG(found.st_mode):
+            return
+        if suffix in self._audio:
+            if not entry.is_symlink() or self._leads_outside(os.path.join(listing.path, name)):
+                listing.files[name] = FileStat.of(found)
+            return
+        sidecar = (name, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
+        if suffix in self._album:
+            listing.album_sidecars.append(sidecar)
+        if suffix in self._track:
+            listing.track_sidecars.setdefault(_comparable(name[: -len(suffix)]), []).append(sidecar)
+
+    def _add_folder(self, entry: os.DirEntry[str], listing: Listing) -> None:
+        path = os.path.join(listing.path, entry.name)
+        if path in self._skipped:
+            return
+        if entry.is_symlink():
+            if not self._leads_outside(path):
+                return
+            listing.links.add(path)
+        listing.folders.append(path)
+
+    def _leads_outside(self, link: str) -> bool:
+        """What lies within the roots is indexed under its real name, and what lies above them is a loop."""
+        target = os.path.realpath(link)
+        return not any(is_within(target, root) or is_within(root, target) for root in self.roots)
+
+
+def _comparable(name: str) -> str:
+    return unicodedata.normalize("NFC", name.casefold())
+
+
+def _digest(*values: object) -> int:
+    """Never 0, which the catalog keeps for a track that must be read again."""
+    return signed(xxhash.xxh3_64_intdigest(ascii(values).encode())) or 1

@@ -1,0 +1,255 @@
+"""Finds the track that each reading belongs to, and records the verdict."""
+
+import pickle
+import zlib
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection
+
+from catalogd.folding import fold
+from catalogd.identity import keys_of_track
+from catalogd.library import matching
+from catalogd.library.judge import judge, went_missing
+from catalogd.library.matching import Traits
+from catalogd.library.storage import Storage, is_absent, is_spelt_as_listed, stat_of
+from catalogd.model import Status
+from catalogd.readings import FileStat, Outcome, Reading
+from catalogd.state import Decision, Event, EventKind, TrackState
+from catalogd.store import inventory
+from catalogd.store.database import Database
+from catalogd.store.writer import Writer
+from catalogd.units import ago, now
+
+Residents = Mapping[str, tuple[int, TrackState]]
+Listener = Callable[[str, Event], None]
+
+
+@dataclass(slots=True)
+class Tally:
+    """What a pass recorded. `unstable` files changed while they were read, and were not judged."""
+
+    statuses: Counter[Status] = field(default_factory=Counter)
+    events: Counter[EventKind] = field(default_factory=Counter)
+    bytes_read: int = 0
+    failing: list[str] = field(default_factory=list)
+    pending: list[str] = field(default_factory=list)
+    unstable: list[str] = field(default_factory=list)
+
+
+class Recorder:
+    """Records one pass. Each decision is made within its transaction, so passes may run side by side.
+
+    A reading whose track is in doubt is held until `finish`: two files may have swapped names, and only
+    the other's reading can show it.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        storage: Storage,
+        codecs: Collection[str],
+        grace: float | None = None,
+        listener: Listener | None = None,
+    ) -> None:
+        self._database, self._storage, self._codecs = database, storage, codecs
+        self._grace, self._listener = grace, listener
+        self._held: dict[str, tuple[Traits, FileStat, bytes]] = {}
+        self._staying: set[int] = set()
+        self._unread: dict[int, str] = {}
+        self._asked_for: set[str] = set()
+        self._happened: list[tuple[str, Event]] = []
+        self.vanished: set[str] = set()
+        self.tally = Tally()
+
+    def record(self, readings: Iterable[Reading]) -> None:
+        usable = self._usable(readings)
+        if not usable:
+            return
+        with self._database.writing() as connection:
+            writer = Writer(connection)
+            usable = [reading for reading in usable if self._is_current(reading)]
+            residents = inventory.residents(connection, (reading.path for reading in usable))
+            strangers = {}
+            for reading in usable:
+                traits = matching.traits_of_reading(reading)
+                resident = residents.get(reading.path)
+                if not reading.prints or (resident and _is_same_track(resident[1], reading.stat, traits)):
+                    self._save(writer, resident, reading)
+                else:
+                    strangers[reading.path] = reading, traits
+            self._place_or_hold(connection, writer, strangers, residents)
+            writer.flush()
+        self._announce()
+
+    def wanted(self) -> list[str]:
+        """Files that must be read before `finish`: they changed, and their audio has appeared elsewhere."""
+        paths = {path for track_id, path in self._unread.items() if track_id not in self._staying}
+        paths -= self._held.keys() | self._asked_for
+        self._asked_for |= paths
+        return sorted(paths)
+
+    def finish(self) -> None:
+        """Settle the held readings, then mark as missing what is gone and has not turned up."""
+        if self._held:
+            with self._database.writing() as connection:
+                self._settle_held(connection)
+        for paths in inventory.chunks(sorted(self.vanished)):
+            if not self._storage.gone_among(paths):
+                continue
+            with self._database.writing() as connection:
+                writer = Writer(connection)
+                for track_id, state in inventory.residents(
+                    connection, self._storage.gone_among(paths)
+                ).values():
+                    if state.status is not Status.MISSING:
+                        self._write(writer, track_id, went_missing(state))
+                writer.flush()
+        self._announce()
+
+    def _usable(self, readings: Iterable[Reading]) -> list[Reading]:
+        usable = []
+        for reading in readings:
+            if reading.outcome is Outcome.GONE:
+                self.vanished.add(reading.path)
+            elif reading.outcome is Outcome.UNSTABLE:
+                self.tally.unstable.append(reading.path)
+            else:
+                usable.append(reading)
+        if failed := [reading.path for reading in usable if reading.outcome is Outcome.FAILED]:
+            offline = tuple(area + "/" for area in self._storage.offline(failed))
+            return [reading for reading in usable if not reading.path.startswith(offline)]
+        return usable
+
+    def _is_current(self, reading: Reading) -> bool:
+        """Another pass may have recorded a later state of the file while this reading waited."""
+        if reading.outcome is Outcome.FAILED or stat_of(reading.path) == reading.stat:
+            return True
+        self.tally.unstable.append(reading.path)
+        return False
+
+    def _place_or_hold(
+        self,
+        connection: Connection,
+        writer: Writer,
+        strangers: Mapping[str, tuple[Reading, Traits]],
+        residents: Residents,
+    ) -> None:
+        arrivals = {path: traits for path, (_, traits) in strangers.items()}
+        departed, changed = self._twins(connection, arrivals)
+        vacant = {path: traits for path, traits in arrivals.items() if not _is_present(residents.get(path))}
+        pairs = matching.pair_up(vacant, departed, matching.CERTAIN)
+        in_doubt = {key for state in (*departed.values(), *changed.values()) for key in keys_of_track(state)}
+        self._unread |= {track_id: state.path for track_id, state in changed.items()}
+        for path, (reading, traits) in strangers.items():
+            if path in pairs:
+                self._save(writer, (pairs[path], departed[pairs[path]]), reading)
+            elif path not in residents and not traits.keys & in_doubt:
+                self._save(writer, None, reading)
+            else:
+                # Packed, because a whole library can be in doubt at once.
+                self._held[path] = traits, reading.stat, zlib.compress(pickle.dumps(reading), 1)
+
+    def _settle_held(self, connection: Connection) -> None:
+        writer = Writer(connection)
+        for path in [path for path, (_, stat, _) in self._held.items() if stat_of(path) != stat]:
+            self.tally.unstable.append(path)
+            del self._held[path]
+        residents = inventory.residents(connection, self._held)
+        arrivals = {
+            path: traits
+            for path, (traits, stat, _) in self._held.items()
+            if path not in residents or not _is_same_track(residents[path][1], stat, traits)
+        }
+        departed, changed = self._twins(connection, arrivals)
+        departed |= {track_id: state for track_id, state in changed.items() if state.path in arrivals}
+        pairs = matching.pair_up(arrivals, departed, matching.ANY)
+        moving = set(pairs.values())
+        writer.vacate(moving)
+        for path, (_, _, packed) in self._held.items():
+            resident = residents.get(path)
+            if resident and resident[0] in moving:
+                resident = None
+            if path in pairs:
+                if resident and _is_present(resident):
+                    self._write(writer, resident[0], went_missing(resident[1]))
+                resident = pairs[path], departed[pairs[path]]
+            self._save(writer, resident, pickle.loads(zlib.decompress(packed)))
+        writer.flush()
+        self._held.clear()
+
+    def _twins(
+        self, connection: Connection, arrivals: Mapping[str, Traits]
+    ) -> tuple[dict[int, TrackState], dict[int, TrackState]]:
+        """Tracks with the audio of any arrival: those that have left their path, and those changed there."""
+        keys = {key for traits in arrivals.values() for key in traits.keys}
+        twins = inventory.states(connection, inventory.known_by(connection, keys) - self._staying)
+        gone = self._storage.gone_among(
+            state.path for state in twins.values() if state.status is not Status.MISSING
+        )
+        by_inode = {traits.inode: path for path, traits in arrivals.items()}
+        departed, changed = {}, {}
+        for track_id, state in twins.items():
+            renamed_to = by_inode.get((state.device, state.stat.inode))
+            if state.status is Status.MISSING or state.path in gone or _was_renamed(state.path, renamed_to):
+                departed[track_id] = state
+            elif (stat := stat_of(state.path)) == state.stat:
+                self._staying.add(track_id)
+            elif stat:
+                changed[track_id] = state
+        return departed, changed
+
+    def _save(self, writer: Writer, track: tuple[int, TrackState] | None, reading: Reading) -> None:
+        track_id, old = track or (None, None)
+        if reading.outcome is Outcome.SAME:
+            if not old or not track_id or (old.stat, old.inputs) != (reading.stat, reading.inputs):
+                return
+            decision = judge(old, reading, now())
+            writer.confirm(track_id, decision.state)
+            self._count(decision)
+        elif reading.outcome is Outcome.NOT_AUDIO and old and old.codec and old.codec not in self._codecs:
+            return
+        else:
+            decision = judge(old, reading, now(), ago(self._grace) if self._grace else None)
+            self._staying.add(self._write(writer, track_id, decision, reading))
+        self.tally.bytes_read += reading.stat.size if reading.audio_read else 0
+
+    def _write(
+        self, writer: Writer, track_id: int | None, decision: Decision, reading: Reading | None = None
+    ) -> int:
+        self._count(decision)
+        return writer.save(track_id, decision, reading)
+
+    def _count(self, decision: Decision) -> None:
+        state = decision.state
+        self.tally.statuses[state.status] += 1
+        self.tally.events.update(event.kind for event in decision.events)
+        if state.is_failing:
+            self.tally.failing.append(state.path)
+        if not state.prints and state.inputs:
+            self.tally.pending.append(state.path)
+        if self._listener:
+            self._happened += ((state.path, event) for event in decision.events)
+
+    def _announce(self) -> None:
+        """Only after the commit."""
+        happened, self._happened = self._happened, []
+        for path, event in happened:
+            if self._listener:
+                self._listener(path, event)
+
+
+def _is_same_track(resident: TrackState, stat: FileStat, traits: Traits) -> bool:
+    return resident.stat == stat or bool(traits.keys & keys_of_track(resident))
+
+
+def _is_present(resident: tuple[int, TrackState] | None) -> bool:
+    return resident is not None and resident[1].status is not Status.MISSING
+
+
+def _was_renamed(old_path: str, same_inode: str | None) -> bool:
+    """Proof even if its root is now empty, or the file system ignores case and still finds the old name."""
+    if same_inode is None or same_inode == old_path:
+        return False
+    return is_absent(old_path) or (fold(old_path) == fold(same_inode) and not is_spelt_as_listed(old_path))
