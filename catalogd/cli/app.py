@@ -1,0 +1,104 @@
+"""The `catalogd` command: global options, the list of commands, and how failures end."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from catalogd import __version__
+from catalogd.cli.session import Session, tell
+from catalogd.errors import CatalogdError, reason
+
+COMMANDS = ("scan", "check", "audit", "ls", "show", "decode", "plugins", "config")
+# Their exit status is a verdict, which a closed pipe must not turn into "all is well".
+_JUDGING = ("check", "verify", "audit", "repair")
+
+
+class _Commands(TyperGroup):
+    """Imports only the command that is run."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in COMMANDS:
+            # Known by name, they can be suggested for a typo.
+            for name in COMMANDS:
+                self.get_command(ctx, name)
+        elif cmd_name not in self.commands:
+            self.add_command(typer.main.get_command(import_module(f"catalogd.cli.{cmd_name}").app), cmd_name)
+        return self.commands.get(cmd_name)
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except (typer.Exit, typer.Abort, typer.TyperException):
+            raise
+        except BrokenPipeError:
+            _discard_output()
+            raise typer.Exit(141 if ctx.invoked_subcommand in _JUDGING else 0) from None
+        except Exception as error:
+            if os.environ.get("CATALOGD_DEBUG"):
+                raise
+            _discard_output()
+            tell(_explain(error))
+            raise typer.Exit(2) from None
+
+
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, CatalogdError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename or 'Cannot go on'}: {reason(error)}."
+    return f"Internal error ({reason(error)}). Please report it; CATALOGD_DEBUG=1 shows where it happened."
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from catalogd.pipeline.plugins import Plugins
+
+        entries = Plugins.installed().entries
+        notes = [entry.error or entry.note for entry in entries]
+        print("; ".join([f"catalogd {__version__}", *filter(None, notes)]))
+        raise typer.Exit
+
+
+app = typer.Typer(cls=_Commands, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def catalogd(
+    ctx: typer.Context,
+    db: Annotated[
+        Path | None, typer.Option(metavar="FILE", envvar="CATALOGD_DB", help="The catalog.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", envvar="CATALOGD_CONFIG", help="The config.")
+    ] = None,
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and decoder."
+        ),
+    ] = False,
+) -> None:
+    """Index a music library and prove that it is still intact.
+
+    \b
+    Examples:
+      catalogd scan ~/Music
+      catalogd audit
+      catalogd ls artist:bjork year:1990..1999
+    """
+    ctx.obj = ctx.with_resource(Session(db, config))

@@ -1,0 +1,29 @@
+"""Arguments and options that several commands take."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+
+class TextOrJson(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def command_app() -> typer.Typer:
+    return typer.Typer(add_completion=False, rich_markup_mode=None)
+
+
+_QUERY_HELP = "Words, paths and field:value terms; all must match."
+Query = Annotated[
+    list[str] | None, typer.Argument(metavar="[QUERY]...", help=_QUERY_HELP, show_default=False)
+]
+RequiredQuery = Annotated[list[str], typer.Argument(metavar="QUERY...", help=_QUERY_HELP)]
+Format = Annotated[TextOrJson, typer.Option("--format", help="How to print the result.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs", "-j", min=1, metavar="N", help="Worker processes. Default: one for each core, up to 8."
+    ),
+]

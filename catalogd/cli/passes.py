@@ -1,0 +1,46 @@
+"""The closing summary of a scan or a verification."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from catalogd.cli.session import tell
+from catalogd.reports.terminal import printable
+from catalogd.reports.verdicts import status_counts
+from catalogd.state import EventKind
+from catalogd.units import counted, format_size
+
+if TYPE_CHECKING:
+    from catalogd.library.indexer import PassResult
+
+_NAMED_FILES = 10
+
+
+def report_pass(verb: str, result: PassResult, seconds: float) -> None:
+    tally = result.tally
+    for area in result.offline:
+        tell(
+            f"{area} is offline or empty, and its tracks are left as they were. "
+            "If it is gone for good, `catalogd roots remove` forgets it."
+        )
+    for folder, cause in result.unreadable_folders.items():
+        tell(f"Cannot read the folder {folder}: {cause}. Its tracks are left as they were.")
+    if tally.unstable:
+        tell(f"{counted(len(tally.unstable), 'file')} changed while being read. The next scan takes them.")
+    files = counted(tally.statuses.total() + result.unchanged, "file")
+    rate = f", reading {format_size(tally.bytes_read)} at {format_size(tally.bytes_read / seconds)}/s"
+    print(f"{verb} {files} in {seconds:.1f} s{rate if tally.bytes_read else ''}.")
+    changes = [f"{tally.events[kind]:,} {kind}" for kind in EventKind if tally.events[kind]]
+    if changes or result.unchanged:
+        print(
+            "  Changes:  " + ", ".join(changes + [f"{result.unchanged:,} unchanged"] * bool(result.unchanged))
+        )
+    if tally.statuses:
+        print(f"  Verdicts: {status_counts(tally.statuses)}")
+    if tally.failing:
+        print("Not whole:")
+        for path in sorted(tally.failing)[:_NAMED_FILES]:
+            print(f"  {printable(path)}")
+        if len(tally.failing) > _NAMED_FILES:
+            print(f"  and {len(tally.failing) - _NAMED_FILES:,} more")
+        print("`catalogd audit` says what is wrong and what to do.")

@@ -1,0 +1,42 @@
+import time
+from typing import Annotated
+
+import typer
+
+from catalogd.cli.options import Jobs, command_app
+from catalogd.cli.passes import report_pass
+from catalogd.cli.progress import progress_bar
+from catalogd.cli.session import Session
+
+app = command_app()
+
+
+@app.command()
+def scan(
+    ctx: typer.Context,
+    folders: Annotated[
+        list[str] | None, typer.Argument(metavar="[DIR]...", help="Default: every root.")
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Index and verify new and changed files.
+
+    Each DIR is remembered as a root. A DIR inside a root scans that part.
+
+    \b
+    Examples:
+      catalogd scan ~/Music
+      catalogd scan
+    """
+    session, started = Session.of(ctx), time.monotonic()
+    from catalogd.library.indexer import Target
+    from catalogd.library.roots import adopt_folders, require_folders
+
+    if not session.catalog_path.exists() and not session.config.library.roots:
+        require_folders(folders or ())
+    indexer = session.indexer(session.workers(jobs))
+    targets = [Target(folder) for folder in adopt_folders(indexer.storage, folders or ())]
+    with progress_bar() as progress:
+        result = indexer.scan(targets, progress)
+    report_pass("Scanned", result, time.monotonic() - started)
+    raise typer.Exit(2 if result.offline else 0)

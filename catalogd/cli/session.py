@@ -1,0 +1,96 @@
+"""What commands share. Each part is loaded when first used, to keep start-up short."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from catalogd.config import Config, default_catalog_path, load_config
+from catalogd.reports.terminal import printable
+
+if TYPE_CHECKING:
+    from catalogd.library.indexer import Indexer
+    from catalogd.model import PluginInfo
+    from catalogd.pipeline.plugins import Plugins
+    from catalogd.pipeline.workers import Workers
+    from catalogd.store.database import Database
+    from catalogd.store.selection import Selection
+
+
+def tell(message: str) -> None:
+    print(f"catalogd: {printable(message)}", file=sys.stderr)
+
+
+class Session(ExitStack):
+    def __init__(self, catalog_path: Path | None, config_path: Path | None) -> None:
+        super().__init__()
+        self._catalog_path = catalog_path
+        self.config_path = config_path and config_path.expanduser()
+        self.config = Config()
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            if sys.stdout.isatty():
+                sys.stdout.reconfigure(errors="backslashreplace")
+            else:
+                sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+
+    @staticmethod
+    def of(ctx: typer.Context) -> Session:
+        """Not before a command runs, so that a bad config does not hide its help."""
+        session: Session = ctx.obj
+        session.config = load_config(session.config_path)
+        return session
+
+    @cached_property
+    def catalog_path(self) -> Path:
+        """With links resolved, so that every name of a catalog leads to the same locks."""
+        return Path(os.path.realpath((self._catalog_path or default_catalog_path()).expanduser()))
+
+    def open(self, *, writable: bool = False) -> Database:
+        """Only a writer creates the catalog. Until then, readers see an empty one."""
+        from catalogd.store.opening import open_database
+
+        path = self.catalog_path if writable or self.catalog_path.exists() else None
+        if not path:
+            tell(f"There is no catalog at {self.catalog_path} yet. `catalogd scan DIR` makes one.")
+        database = open_database(
+            path, writable=writable, on_wait=lambda: tell("Waiting for another command...")
+        )
+        return self.enter_context(closing(database))
+
+    def select(self, database: Database, query: Sequence[str] | None) -> Selection:
+        from catalogd.store.selection import select_tracks
+
+        return select_tracks(query or ())
+
+    @cached_property
+    def plugins(self) -> Plugins:
+        from catalogd.pipeline.plugins import Plugins
+
+        return Plugins.installed(self.config.plugins.disabled)
+
+    def active_plugins(self) -> Mapping[str, PluginInfo]:
+        """The plugins in use, after a word on any that is not well."""
+        for entry in self.plugins.entries:
+            if entry.error:
+                tell(f"The {entry.name} plugin failed to load, and is left out: {entry.error}")
+            elif entry.info and entry.info.warning:
+                tell(entry.info.warning)
+        return self.plugins.active
+
+    def workers(self, jobs: int | None = None) -> Workers:
+        from catalogd.pipeline.workers import Workers
+
+        return self.enter_context(Workers(self.config, jobs))
+
+    def indexer(self, workers: Workers) -> Indexer:
+        from catalogd.library.indexer import Indexer
+
+        return Indexer(self.open(writable=True), self.config, self.active_plugins(), workers)

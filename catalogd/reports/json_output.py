@@ -1,0 +1,26 @@
+"""JSON that is readable in any script, and safe in a terminal."""
+
+import json
+import re
+from collections.abc import Iterable
+
+# What the encoder leaves bare: C1 controls, direction overrides, line separators and the bytes of odd names.
+_UNSAFE = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_encode = json.JSONEncoder(ensure_ascii=False, default=dict).encode
+
+
+def to_json(value: object) -> str:
+    return _UNSAFE.sub(lambda match: f"\\u{ord(match[0]):04x}", _encode(value))
+
+
+def print_json(value: object) -> None:
+    print(to_json(value))
+
+
+def print_json_list(values: Iterable[object]) -> None:
+    """One item to a line, as they come."""
+    opening = "[\n"
+    for value in values:
+        print(opening + to_json(value), end="")
+        opening = ",\n"
+    print("[]" if opening == "[\n" else "\n]")
