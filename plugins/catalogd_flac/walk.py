@@ -116,6 +116,8 @@ class Walk:
         else:
             end, ending = reader.window.end, self._ending(start, first)
             sample_end = max(self._total, sample_start)
+            if first and ending is Ending.BROKEN_FRAME and not (self._total or timeline.closed):
+                sample_end += first.block_size
         return Gap(
             start=start,
             end=end,

@@ -113,6 +113,13 @@ def test_a_cut_frame_is_truncation(tmp_path, declared):
         assert outcome.errors == {"truncated"} and outcome.report.unfinished
 
 
+def test_a_flip_in_the_last_frame_is_no_truncation(tmp_path, declared):
+    start, end = offsets(FRAMES)[-2:]
+    outcome = examine_bytes(tmp_path, flipped(stream(AUDIO, **declared), start + 20))
+    assert outcome.errors == {"frame-damaged"}
+    assert places(outcome.spans("frame-damaged")) == [(start, end, 12 * BLOCK, AUDIO.samples)]
+
+
 def test_zero_fill_is_named(tmp_path):
     outcome = examine_bytes(tmp_path, overwritten(AUDIO.file(), 3000, bytes(512)))
     assert ["zero-filled" in finding.message for finding in outcome.findings] == [True]
