@@ -1,7 +1,6 @@
 """Connections and transactions, and what SQLite's failures mean to a user."""
 
 import json
-import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
@@ -102,20 +101,6 @@ class Database:
         return CatalogdError(
             f"The catalog {self.path} is corrupt, or is no catalog ({cause}). {RESTORE_ADVICE}"
         )
-
-    def copy_to(self, target: Path) -> None:
-        """Write a consistent copy, which appears under its name only once it is whole."""
-        partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-        try:
-            self.driver.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(partial.absolute())])
-            with partial.open("rb") as written:
-                os.fsync(written.fileno())
-            partial.replace(target)
-        except (OSError, sqlite3.Error) as error:
-            raise CatalogdError(f"Cannot write the backup {target}: {error}.") from error
-        finally:
-            if os.path.lexists(partial):
-                partial.unlink()
 
     @contextmanager
     def explaining(self) -> Iterator[None]:

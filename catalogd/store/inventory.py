@@ -93,8 +93,32 @@ def last_seen(connection: Connection, paths: Iterable[str]) -> dict[str, Seen | 
     }
 
 
-def some_paths(connection: Connection, folder: str, count: int) -> list[str]:
-    return list(connection.scalars(select(tracks.c.path).where(below(folder), PRESENT).limit(count)))
+def some_paths(
+    connection: Connection, folder: str, count: int, *conditions: ColumnElement[bool]
+) -> list[str]:
+    return list(
+        connection.scalars(select(tracks.c.path).where(below(folder), PRESENT, *conditions).limit(count))
+    )
+
+
+def paths_where(connection: Connection, where: ColumnElement[bool]) -> dict[int, str]:
+    return dict(
+        connection.execute(select(tracks.c.id, tracks.c.path).where(where).order_by(tracks.c.path)).all()
+    )
+
+
+def longest_unverified(
+    connection: Connection, where: ColumnElement[bool], verified_before: str | None = None
+) -> dict[str, int]:
+    """Each file's size, in order."""
+    query = select(tracks.c.path, tracks.c.size).where(where).order_by(tracks.c.checked_at, tracks.c.id)
+    if verified_before:
+        # One that is pending or could not be read is due whatever its last date.
+        due = or_(
+            tracks.c.verified_at < verified_before, tracks.c.whole_print.is_(None), tracks.c.inputs == 0
+        )
+        query = query.where(due)
+    return dict(connection.execute(query).all())
 
 
 def residents(connection: Connection, paths: Iterable[str]) -> dict[str, tuple[int, TrackState]]:
@@ -107,12 +131,15 @@ def residents(connection: Connection, paths: Iterable[str]) -> dict[str, tuple[i
     }
 
 
+def states_where(connection: Connection, where: ColumnElement[bool]) -> dict[int, TrackState]:
+    return {row.id: state_from_row(row) for row in connection.execute(SELECT_STATES.where(where))}
+
+
 def states(connection: Connection, track_ids: Iterable[int]) -> dict[int, TrackState]:
-    return {
-        row.id: state_from_row(row)
-        for chunk in chunks(track_ids)
-        for row in connection.execute(SELECT_STATES.where(tracks.c.id.in_(chunk)))
-    }
+    found: dict[int, TrackState] = {}
+    for chunk in chunks(track_ids):
+        found |= states_where(connection, tracks.c.id.in_(chunk))
+    return found
 
 
 def known_by(connection: Connection, keys: Iterable[int]) -> set[int]:
@@ -128,7 +155,6 @@ def known_by(connection: Connection, keys: Iterable[int]) -> set[int]:
 def readable_with(codecs: Collection[str], offline: Iterable[str]) -> ColumnElement[bool]:
     """Tracks that can be read now: their storage is online and their format's plugin is in use."""
     return and_(
-        PRESENT,
         or_(tracks.c.codec.is_(None), tracks.c.codec.in_(codecs)),
         *(not_(below(folder)) for folder in offline),
     )

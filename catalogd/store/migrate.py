@@ -9,6 +9,7 @@ from alembic.config import Config
 from alembic.script import ScriptDirectory
 
 from catalogd.errors import CatalogdError, reason
+from catalogd.store.backup import back_up
 from catalogd.store.database import Database
 
 SCRIPTS = str(files("catalogd_migrations"))
@@ -25,7 +26,6 @@ def upgrade(database: Database, revision: str | None) -> None:
             "and was left untouched. Upgrade catalogd, or name another catalog with --db."
         )
     if revision and database.path:
-        database.check_integrity()
         _back_up(database, database.path, revision)
     # Rebuilding a table with foreign keys on would delete its children.
     database.driver.execute("PRAGMA foreign_keys = OFF")
@@ -48,4 +48,4 @@ def _back_up(database: Database, path: Path, revision: str) -> None:
     with database.writing() as connection:
         if connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar() == revision:
             with closing(Database(path)) as source:
-                source.copy_to(path.with_name(f"{path.name}.format-{revision}.backup"))
+                back_up(source, path.with_name(f"{path.name}.format-{revision}.backup"))

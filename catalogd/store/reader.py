@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select
 
-from catalogd.store.schema import details, tracks
+from catalogd.model import Json
+from catalogd.store.schema import details, history, tracks
 from catalogd.store.selection import Selection
 from catalogd.tracks import TRACK_KEYS, Track
 
@@ -25,3 +26,11 @@ def detailed_tracks(connection: Connection, selection: Selection) -> Iterator[Tr
     query = select(*tracks.c[TRACK_KEYS], details.c.shown).join_from(tracks, details)
     for *values, shown in connection.execute(query.where(selection.where).order_by(*selection.order)):
         yield dict(zip(TRACK_KEYS, values, strict=True)) | shown
+
+
+def history_of(connection: Connection, where: ColumnElement[bool] | None) -> Iterator[Json]:
+    """Oldest first. With no condition, that of pruned tracks too."""
+    query = select(*history.c["time", "path", "event", "detail", "changes"], history.c.track_id.label("id"))
+    if where is not None:
+        query = query.where(history.c.track_id.in_(select(tracks.c.id).where(where)))
+    return (row._asdict() for row in connection.execute(query.order_by(history.c.id)))

@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from catalogd.cli.options import command_app
+from catalogd.cli.session import Session
+from catalogd.reports.terminal import printable
+from catalogd.units import format_size
+
+app = command_app()
+
+
+@app.command()
+def backup(ctx: typer.Context, file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+    """Write a consistent copy of the catalog, also while it is in use.
+
+    FILE may be an earlier backup, but no other kind of file.
+
+    \b
+    Example:
+      catalogd backup /mnt/backup/catalog.db
+    """
+    session = Session.of(ctx)
+    from catalogd.store.backup import back_up
+
+    session.require_catalog()
+    back_up(session.open(), file)
+    print(printable(f"Wrote {file} ({format_size(file.stat().st_size)})."))

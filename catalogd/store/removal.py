@@ -1,0 +1,25 @@
+"""Deletes tracks, and what only they used."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import ColumnElement, Connection, delete, text, true
+
+from catalogd.store.inventory import chunks
+from catalogd.store.schema import tracks
+
+_UNUSED_IMAGES = text(
+    "DELETE FROM images WHERE sha256 NOT IN"
+    " (SELECT json_extract(value, '$.sha256') FROM details, json_each(details.shown, '$.pictures'))"
+)
+
+
+def delete_tracks(
+    connection: Connection, track_ids: Iterable[int], only: ColumnElement[bool] | None = None
+) -> int:
+    statement = delete(tracks).where(true() if only is None else only)
+    count = sum(
+        connection.execute(statement.where(tracks.c.id.in_(chunk))).rowcount for chunk in chunks(track_ids)
+    )
+    if count:
+        connection.execute(_UNUSED_IMAGES)
+    return count
