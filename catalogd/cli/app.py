@@ -13,7 +13,10 @@ from catalogd import __version__
 from catalogd.cli.session import Session, tell
 from catalogd.errors import CatalogdError, reason
 
-COMMANDS = ("scan", "check", "audit", "ls", "show", "decode", "plugins", "config")
+COMMANDS = (
+    *("scan", "check", "verify", "audit", "accept", "ls", "show", "history", "decode"),
+    *("roots", "prune", "backup", "plugins", "config"),
+)
 # Their exit status is a verdict, which a closed pipe must not turn into "all is well".
 _JUDGING = ("check", "verify", "audit", "repair")
 

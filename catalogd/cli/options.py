@@ -5,10 +5,19 @@ from typing import Annotated
 
 import typer
 
+from catalogd.units import parse_duration
+
 
 class TextOrJson(StrEnum):
     TEXT = "text"
     JSON = "json"
+
+
+def duration(text: str) -> float:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def command_app() -> typer.Typer:
@@ -20,6 +29,7 @@ Query = Annotated[
     list[str] | None, typer.Argument(metavar="[QUERY]...", help=_QUERY_HELP, show_default=False)
 ]
 RequiredQuery = Annotated[list[str], typer.Argument(metavar="QUERY...", help=_QUERY_HELP)]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 Format = Annotated[TextOrJson, typer.Option("--format", help="How to print the result.")]
 Jobs = Annotated[
     int | None,

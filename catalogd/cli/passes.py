@@ -21,7 +21,7 @@ def report_pass(verb: str, result: PassResult, seconds: float) -> None:
     for area in result.offline:
         tell(
             f"{area} is offline or empty, and its tracks are left as they were. "
-            "If it is gone for good, `catalogd roots remove` forgets it."
+            "If it has moved, use `catalogd roots move`; if it is gone for good, `catalogd roots remove`."
         )
     for folder, cause in result.unreadable_folders.items():
         tell(f"Cannot read the folder {folder}: {cause}. Its tracks are left as they were.")
@@ -37,6 +37,8 @@ def report_pass(verb: str, result: PassResult, seconds: float) -> None:
         )
     if tally.statuses:
         print(f"  Verdicts: {status_counts(tally.statuses)}")
+    if result.left:
+        print(f"The time is up, with {counted(result.left, 'file')} left for the next run.")
     if tally.failing:
         print("Not whole:")
         for path in sorted(tally.failing)[:_NAMED_FILES]:

@@ -7,6 +7,7 @@ from catalogd.cli.options import Jobs, command_app
 from catalogd.cli.passes import report_pass
 from catalogd.cli.progress import progress_bar
 from catalogd.cli.session import Session
+from catalogd.readings import Depth
 
 app = command_app()
 
@@ -18,6 +19,9 @@ def scan(
         list[str] | None, typer.Argument(metavar="[DIR]...", help="Default: every root.")
     ] = None,
     jobs: Jobs = None,
+    no_verify: Annotated[
+        bool, typer.Option("--no-verify", help="Index now, and leave the audio for later.")
+    ] = False,
 ) -> None:
     """Index and verify new and changed files.
 
@@ -27,6 +31,7 @@ def scan(
     Examples:
       catalogd scan ~/Music
       catalogd scan
+      catalogd scan --no-verify /mnt/nas/music
     """
     session, started = Session.of(ctx), time.monotonic()
     from catalogd.library.indexer import Target
@@ -37,6 +42,6 @@ def scan(
     indexer = session.indexer(session.workers(jobs))
     targets = [Target(folder) for folder in adopt_folders(indexer.storage, folders or ())]
     with progress_bar() as progress:
-        result = indexer.scan(targets, progress)
+        result = indexer.scan(targets, progress, Depth.INDEX if no_verify else Depth.SCAN)
     report_pass("Scanned", result, time.monotonic() - started)
     raise typer.Exit(2 if result.offline else 0)

@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING
 import typer
 
 from catalogd.config import Config, default_catalog_path, load_config
+from catalogd.errors import CatalogdError
 from catalogd.reports.terminal import printable
 
 if TYPE_CHECKING:
     from catalogd.library.indexer import Indexer
+    from catalogd.library.storage import Storage
     from catalogd.model import PluginInfo
     from catalogd.pipeline.plugins import Plugins
     from catalogd.pipeline.workers import Workers
@@ -27,6 +29,17 @@ if TYPE_CHECKING:
 
 def tell(message: str) -> None:
     print(f"catalogd: {printable(message)}", file=sys.stderr)
+
+
+def confirm(question: str) -> None:
+    """Ends the command unless the answer is yes."""
+    print(f"{printable(question)} [y/N] ", end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline()
+    if not answer:
+        raise CatalogdError("There is nobody to answer, so nothing was changed. Give --yes to go ahead.")
+    if answer.strip().lower() not in ("y", "yes"):
+        tell("Nothing was changed.")
+        raise typer.Exit
 
 
 class Session(ExitStack):
@@ -59,11 +72,18 @@ class Session(ExitStack):
 
         path = self.catalog_path if writable or self.catalog_path.exists() else None
         if not path:
-            tell(f"There is no catalog at {self.catalog_path} yet. `catalogd scan DIR` makes one.")
+            tell(self._no_catalog())
         database = open_database(
             path, writable=writable, on_wait=lambda: tell("Waiting for another command...")
         )
         return self.enter_context(closing(database))
+
+    def require_catalog(self) -> None:
+        if not self.catalog_path.exists():
+            raise CatalogdError(self._no_catalog())
+
+    def _no_catalog(self) -> str:
+        return f"There is no catalog at {self.catalog_path} yet. `catalogd scan DIR` makes one."
 
     def select(self, database: Database, query: Sequence[str] | None) -> Selection:
         from catalogd.store.selection import select_tracks
@@ -90,7 +110,15 @@ class Session(ExitStack):
 
         return self.enter_context(Workers(self.config, jobs))
 
+    def storage(self, database: Database) -> Storage:
+        from catalogd.library.storage import Storage
+
+        return Storage(database, self.config.library)
+
     def indexer(self, workers: Workers) -> Indexer:
         from catalogd.library.indexer import Indexer
 
-        return Indexer(self.open(writable=True), self.config, self.active_plugins(), workers)
+        database = self.open(writable=True)
+        # Workers read the catalog too, and only the last to close it folds the log back into the one file.
+        self.callback(workers.close)
+        return Indexer(database, self.config, self.active_plugins(), workers)

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -36,6 +37,8 @@ class Target(NamedTuple):
 class PassResult:
     tally: Tally
     unchanged: int = 0
+    attempted: int = 0
+    left: int = 0
     offline: list[str] = field(default_factory=list)
     unreadable_folders: dict[str, str] = field(default_factory=dict)
 
@@ -63,7 +66,7 @@ class Indexer:
         self._workers, self._manner = workers, manner or Manner()
         self._known = CataloguedAudio(database.path)
         self.lister = Lister(plugins, config.library, own_folders(database))
-        self.storage = Storage(database, self.lister, config.library.roots)
+        self.storage = Storage(database, config.library)
 
     def scan(self, targets: Sequence[Target], progress: Progress, depth: Depth = Depth.SCAN) -> PassResult:
         """Read what is new or changed in these folders, and notice what has gone."""
@@ -87,16 +90,22 @@ class Indexer:
         return result
 
     def verify(
-        self, paths: Iterable[str], progress: Progress, *, deep: bool = False, from_disk: bool = False
+        self,
+        paths: Iterable[str],
+        progress: Progress,
+        *,
+        deep: bool = False,
+        from_disk: bool = False,
+        deadline: float | None = None,
     ) -> PassResult:
-        """Read these files again, whatever their stat says. `paths` is drawn on a round at a time."""
+        """Read these files again, whatever their stat says. None is begun after the monotonic `deadline`."""
         recorder = self._begin()
         options = ReadOptions(
             depth=Depth.DEEP if deep else Depth.VERIFY, known=self._known, from_disk=from_disk
         )
-        self._read(self._located(paths), options, recorder, progress)
+        attempted = self._read(self._located(paths), options, recorder, progress, deadline)
         self._finish(recorder, progress, Depth.SCAN)
-        return PassResult(recorder.tally)
+        return PassResult(recorder.tally, attempted=attempted)
 
     def _begin(self) -> Recorder:
         self.lister.roots = self.storage.roots()
@@ -132,25 +141,43 @@ class Indexer:
         options: ReadOptions,
         recorder: Recorder,
         progress: Progress,
-    ) -> None:
+        deadline: float | None = None,
+    ) -> int:
+        """Returns the count of files read."""
+        count = 0
         for round_of_files in inventory.chunks(files, _ROUND):
             requests = self._requests(round_of_files)
             sizes = {request.path: request.size for request in requests}
-            unsaved: list[Reading] = []
-            saved_at = time.monotonic()
-            try:
-                for readings in self._workers.read(self._sources(requests), options):
-                    unsaved += readings
-                    if len(unsaved) >= _COMMIT_READINGS or time.monotonic() - saved_at > _COMMIT_SECONDS:
-                        recorder.record(unsaved)
-                        unsaved, saved_at = [], time.monotonic()
+            with self._saving(recorder) as save:
+                for readings in self._workers.read(self._sources(requests), options, deadline):
+                    count += len(readings)
+                    save(readings)
                     progress.advanced(len(readings), sum(sizes[reading.path] for reading in readings))
-            except KeyboardInterrupt:
-                self._workers.close()
-                if self.database.is_free():
-                    recorder.record(unsaved)
-                raise
-            recorder.record(unsaved)
+            if deadline and time.monotonic() > deadline:
+                break
+        return count
+
+    @contextmanager
+    def _saving(self, recorder: Recorder) -> Iterator[Callable[[list[Reading]], None]]:
+        """Gathers readings into transactions, and keeps the last of them through an interrupt."""
+        unsaved: list[Reading] = []
+        saved_at = time.monotonic()
+
+        def save(readings: list[Reading]) -> None:
+            nonlocal unsaved, saved_at
+            unsaved += readings
+            if len(unsaved) >= _COMMIT_READINGS or time.monotonic() - saved_at > _COMMIT_SECONDS:
+                recorder.record(unsaved)
+                unsaved, saved_at = [], time.monotonic()
+
+        try:
+            yield save
+        except KeyboardInterrupt:
+            self._workers.close()
+            if self.database.is_free():
+                recorder.record(unsaved)
+            raise
+        recorder.record(unsaved)
 
     def _requests(self, files: list[tuple[Listing, str]]) -> list[Request]:
         paths = [os.path.join(listing.path, name) for listing, name in files]

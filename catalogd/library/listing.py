@@ -6,7 +6,7 @@ import os
 import re
 import stat
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 import xxhash
@@ -71,7 +71,7 @@ class Lister:
         self._album = {suffix for rule in rules if rule.scope == "album" for suffix in rule.suffixes}
         self._wanted = self._audio | self._track | self._album
         self._skipped = skipped
-        self.is_clutter = re.compile("|".join(map(fnmatch.translate, (*_CLUTTER, *config.ignore)))).match
+        self.is_clutter = clutter_test(config)
         versions = sorted((name, info.version) for name, info in plugins.items())
         self._inputs = _digest(_INDEX_VERSION, versions, config.legacy_encodings)
 
@@ -150,6 +150,11 @@ class Lister:
         """What lies within the roots is indexed under its real name, and what lies above them is a loop."""
         target = os.path.realpath(link)
         return not any(is_within(target, root) or is_within(root, target) for root in self.roots)
+
+
+def clutter_test(config: LibraryConfig) -> Callable[[str], object]:
+    """Whether a name is one to pass over."""
+    return re.compile("|".join(map(fnmatch.translate, (*_CLUTTER, *config.ignore)))).match
 
 
 def _comparable(name: str) -> str:

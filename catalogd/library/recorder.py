@@ -96,14 +96,15 @@ class Recorder:
             with self._database.writing() as connection:
                 self._settle_held(connection)
         for paths in inventory.chunks(sorted(self.vanished)):
-            if not self._storage.gone_among(paths):
+            gone = self._storage.gone_among(paths)
+            if not gone:
                 continue
             with self._database.writing() as connection:
                 writer = Writer(connection)
-                for track_id, state in inventory.residents(
-                    connection, self._storage.gone_among(paths)
-                ).values():
-                    if state.status is not Status.MISSING:
+                for track_id, state in inventory.residents(connection, filter(is_absent, gone)).values():
+                    if state.status is Status.MISSING:
+                        self._count(Decision(state))
+                    else:
                         self._write(writer, track_id, went_missing(state))
                 writer.flush()
         self._announce()
@@ -164,6 +165,8 @@ class Recorder:
         }
         departed, changed = self._twins(connection, arrivals)
         departed |= {track_id: state for track_id, state in changed.items() if state.path in arrivals}
+        for path in self._held.keys() - arrivals.keys():
+            departed.pop(residents[path][0], None)
         pairs = matching.pair_up(arrivals, departed, matching.ANY)
         moving = set(pairs.values())
         writer.vacate(moving)

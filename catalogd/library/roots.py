@@ -5,7 +5,11 @@ from collections.abc import Sequence
 
 from catalogd.errors import CatalogdError
 from catalogd.library.storage import Storage
+from catalogd.model import Json
 from catalogd.paths import is_within, resolve
+from catalogd.store import inventory, totals
+from catalogd.store.database import Database
+from catalogd.store.writer import Writer
 
 
 def require_folders(folders: Sequence[str]) -> None:
@@ -40,3 +44,43 @@ def spelling_within(roots: Sequence[str], folder: str) -> str:
     real, typed = resolve(folder), os.path.abspath(os.path.expanduser(folder))
     in_a_root = [path for path in (real, typed) if any(is_within(path, root) for root in roots)]
     return in_a_root[0] if in_a_root else real
+
+
+def describe_roots(storage: Storage, database: Database) -> list[Json]:
+    """As they are now. A mount within a root is listed only while it is offline."""
+    areas = [area for area in storage.survey() if area.is_root or not area.online]
+    with database.reading() as connection:
+        return [
+            {
+                "path": area.path,
+                "online": area.online,
+                "tracks": totals.count(connection, inventory.below(area.path)),
+            }
+            for area in areas
+        ]
+
+
+def remembered_area(storage: Storage, named: str, configured: Sequence[str]) -> str:
+    """The root, or mount within one, that the user means and may forget."""
+    known = [area.path for area in storage.areas()]
+    area = next((path for path in (os.path.abspath(named), resolve(named)) if path in known), None)
+    if not area:
+        raise CatalogdError(f"{named} is not a root. `catalogd roots` lists them.")
+    if area in configured:
+        raise CatalogdError(f"{area} is in the config. Take it out of library.roots first.")
+    return area
+
+
+def hand_over(storage: Storage, database: Database, old: str, named: str) -> str:
+    """Make the tracks of `old` missing, so that a scan of the folder returned finds them there."""
+    require_folders([named])
+    new = spelling_within(storage.roots(), named)
+    if is_within(new, old) or is_within(old, new):
+        raise CatalogdError(f"{old} and {new} overlap. A plain `catalogd scan` follows such a move.")
+    if storage.holds(new):
+        raise CatalogdError(f"{new} has tracks of its own already. Run `catalogd roots remove` on it first.")
+    adopt_folders(storage, [new])
+    with database.writing() as connection:
+        Writer(connection).vacate(inventory.paths_where(connection, inventory.below(old)))
+        storage.forget(connection, old)
+    return new

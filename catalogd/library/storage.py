@@ -5,8 +5,11 @@ import stat
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from sqlalchemy import Connection
+
 from catalogd import system
-from catalogd.library.listing import Lister
+from catalogd.config import LibraryConfig
+from catalogd.library.listing import clutter_test
 from catalogd.paths import is_within
 from catalogd.readings import FileStat
 from catalogd.store import inventory
@@ -19,8 +22,8 @@ _SAMPLED_TRACKS = 50
 class Storage:
     """The roots, the mounts within them, and which of them are online."""
 
-    def __init__(self, database: Database, lister: Lister, configured_roots: Collection[str]) -> None:
-        self._database, self._lister, self._configured = database, lister, configured_roots
+    def __init__(self, database: Database, config: LibraryConfig) -> None:
+        self._database, self._configured, self._is_clutter = database, config.roots, clutter_test(config)
 
     def areas(self) -> list[Area]:
         """As last seen."""
@@ -60,6 +63,13 @@ class Storage:
             for area in inner:
                 if area.online and area.is_root and area.path not in self._configured:
                     inventory.forget_area(connection, area.path)
+
+    def forget(self, connection: Connection, path: str) -> None:
+        """With the mounts within it that no other root covers."""
+        others = [root for root in self.roots() if root != path]
+        for area in self.areas():
+            if area.path == path or not any(is_within(area.path, root) for root in others):
+                inventory.forget_area(connection, area.path)
 
     def note_mounts(self, mounts: Collection[str]) -> None:
         known = {area.path: area for area in self.areas()} if mounts else {}
@@ -104,9 +114,9 @@ class Storage:
 
     def _holds_a_file(self, top: str) -> bool:
         for _, folders, names in os.walk(top):
-            if not all(map(self._lister.is_clutter, names)):
+            if not all(map(self._is_clutter, names)):
                 return True
-            folders[:] = [name for name in folders if not self._lister.is_clutter(name)]
+            folders[:] = [name for name in folders if not self._is_clutter(name)]
         return False
 
 

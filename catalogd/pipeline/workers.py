@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -41,7 +42,8 @@ class Source:
 
 
 class _Queue:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, start_small: bool) -> None:
+        self._most_files = 1 if start_small else _BATCH_FILES
         self.readers = source.readers
         self.fresh = deque(source.requests)
         self.suspects: deque[Request] = deque()
@@ -54,10 +56,11 @@ class _Queue:
         room = min(_BATCH_BYTES, self.bytes_left / min(workers, self.readers or workers))
         batch: list[Request] = []
         size = 0
-        while self.fresh and len(batch) < _BATCH_FILES and (not batch or size < room):
+        while self.fresh and len(batch) < self._most_files and (not batch or size < room):
             batch.append(self.fresh.popleft())
             size += batch[-1].size
         self.bytes_left -= size
+        self._most_files = min(2 * self._most_files, _BATCH_FILES)
         return batch
 
 
@@ -120,9 +123,14 @@ class Workers:
         while self._workers:
             self._workers.pop().kill()
 
-    def read(self, sources: Sequence[Source], options: ReadOptions) -> Iterator[list[Reading]]:
-        """Readings as they come, and an empty list several times a second while none does."""
-        queues = [_Queue(source) for source in sources]
+    def read(
+        self, sources: Sequence[Source], options: ReadOptions, deadline: float | None = None
+    ) -> Iterator[list[Reading]]:
+        """Readings as they come, and an empty list several times a second while none does.
+
+        After the monotonic `deadline`, no more files are begun.
+        """
+        queues = [_Queue(source, start_small=deadline is not None) for source in sources]
         deaths: Counter[str] = Counter()
         try:
             self._dispatch(queues, options)
@@ -134,7 +142,8 @@ class Workers:
                     if connection in ready
                     for reading in self._receive(worker, deaths)
                 ]
-                self._dispatch(queues, options)
+                if deadline is None or time.monotonic() < deadline:
+                    self._dispatch(queues, options)
                 yield readings
         finally:
             if any(worker.held for worker in self._workers):

@@ -1,0 +1,39 @@
+import typer
+
+from catalogd.cli.options import RequiredQuery, command_app
+from catalogd.cli.progress import progress_bar
+from catalogd.cli.session import Session, tell
+from catalogd.model import Severity, Status
+from catalogd.reports.terminal import printable
+from catalogd.units import counted
+
+app = command_app()
+
+
+@app.command()
+def accept(ctx: typer.Context, query: RequiredQuery) -> None:
+    """Take files as they are now, and silence their present findings.
+
+    A file whose audio is damaged stays damaged, but leaves the audit. Any new fault shows again.
+
+    \b
+    Examples:
+      catalogd accept ./remaster.flac
+      catalogd accept finding:audio-replaced
+    """
+    session = Session.of(ctx)
+    from catalogd.library.verifying import accept_selection
+
+    session.require_catalog()
+    indexer = session.indexer(session.workers())
+    with progress_bar() as progress:
+        accepted, left = accept_selection(indexer, session.select(indexer.database, query).where, progress)
+    for state, events, _ in accepted:
+        print(printable(f"Accepted {events[0].detail}: {state.path}"))
+    for state in left:
+        if state.status is Status.MISSING:
+            tell(f"{state.path} is missing. `catalogd prune` forgets missing files.")
+        else:
+            codes = ", ".join(each.code for each in state.findings if each.severity is not Severity.NOTE)
+            tell(f"{state.path} has a finding that you have not seen yet, which stands: {codes}.")
+    print(f"Accepted {counted(len(accepted), 'file')}.")

@@ -1,0 +1,34 @@
+import typer
+
+from catalogd.cli.options import Format, Query, TextOrJson, command_app
+from catalogd.cli.session import Session
+from catalogd.reports.json_output import print_json_list
+from catalogd.reports.terminal import printable
+from catalogd.units import format_moment
+
+app = command_app()
+
+
+@app.command()
+def history(ctx: typer.Context, query: Query = None, output_format: Format = TextOrJson.TEXT) -> None:
+    """List what has happened to tracks, oldest first.
+
+    With no QUERY it includes tracks that have been pruned.
+
+    \b
+    Examples:
+      catalogd history ./song.flac
+      catalogd history --format json
+    """
+    session = Session.of(ctx)
+    from catalogd.store import reader
+
+    database = session.open()
+    with database.reading() as connection:
+        entries = reader.history_of(connection, session.select(database, query).where if query else None)
+        if output_format is TextOrJson.JSON:
+            print_json_list(entries)
+            return
+        for entry in entries:
+            detail = f"  ({entry['detail']})" if entry["detail"] else ""
+            print(printable(f"{format_moment(entry['time'])}  {entry['event']:<9}  {entry['path']}{detail}"))

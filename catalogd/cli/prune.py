@@ -1,0 +1,34 @@
+import typer
+
+from catalogd.cli.options import Query, Yes, command_app
+from catalogd.cli.session import Session, confirm, tell
+from catalogd.reports.terminal import printable
+from catalogd.units import counted
+
+app = command_app()
+
+
+@app.command()
+def prune(ctx: typer.Context, query: Query = None, yes: Yes = False) -> None:
+    """Forget missing files, with their baselines. Asks first.
+
+    Tracks of an offline root are kept. So is the history.
+
+    \b
+    Examples:
+      catalogd prune
+      catalogd prune ~/Music/Podcasts --yes
+    """
+    session = Session.of(ctx)
+    from catalogd.library.forgetting import forget_missing, prunable
+
+    session.require_catalog()
+    database = session.open(writable=True)
+    doomed, kept = prunable(session.storage(database), database, session.select(database, query).where)
+    if kept:
+        tell(f"Keeping {counted(kept, 'missing track')} whose drive is offline or whose file is back.")
+    for path in doomed.values():
+        print(printable(path))
+    if doomed and not yes:
+        confirm(f"Forget {counted(len(doomed), 'missing track')}?")
+    print(f"Forgot {counted(forget_missing(database, doomed), 'track')}.")

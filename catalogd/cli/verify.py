@@ -1,0 +1,59 @@
+import time
+from typing import Annotated
+
+import typer
+
+from catalogd.cli.options import Jobs, Query, command_app, duration
+from catalogd.cli.passes import report_pass
+from catalogd.cli.progress import progress_bar
+from catalogd.cli.session import Session
+from catalogd.units import ago
+
+app = command_app()
+
+
+@app.command()
+def verify(
+    ctx: typer.Context,
+    query: Query = None,
+    deep: Annotated[bool, typer.Option("--deep", help="Decode even where the fingerprint matches.")] = False,
+    from_disk: Annotated[
+        bool, typer.Option("--from-disk", help="Bypass the page cache, to test the medium.")
+    ] = False,
+    older_than: Annotated[
+        float | None,
+        typer.Option(parser=duration, metavar="AGE", help="Only files not verified for this long."),
+    ] = None,
+    budget: Annotated[
+        float | None,
+        typer.Option(parser=duration, metavar="TIME", help="Begin no more files after this long."),
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Read catalogued files again, longest unverified first.
+
+    Exits with 1 if a file is damaged, unreadable or missing, and with 2 if a root is offline.
+
+    \b
+    Examples:
+      catalogd verify
+      catalogd verify --from-disk --older-than 30d --budget 1h
+      catalogd verify ~/Music/Jazz --deep
+    """
+    session, started = Session.of(ctx), time.monotonic()
+    from catalogd.library.verifying import verify_selection
+
+    session.require_catalog()
+    indexer = session.indexer(session.workers(jobs))
+    with progress_bar() as progress:
+        result = verify_selection(
+            indexer,
+            session.select(indexer.database, query).where,
+            progress,
+            verified_before=None if older_than is None else ago(older_than),
+            deep=deep,
+            from_disk=from_disk,
+            deadline=None if budget is None else started + budget,
+        )
+    report_pass("Verified", result, time.monotonic() - started)
+    raise typer.Exit(2 if result.offline else 1 if result.tally.failing else 0)

@@ -1,0 +1,41 @@
+"""The only ways in which a track leaves the catalog."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import ColumnElement
+
+from catalogd.library.storage import Storage
+from catalogd.paths import is_within
+from catalogd.store import inventory, removal
+from catalogd.store.database import Database
+
+
+def prunable(storage: Storage, database: Database, where: ColumnElement[bool]) -> tuple[dict[int, str], int]:
+    """The missing tracks that are surely still gone, by id, and the count of the other missing ones."""
+    with database.reading() as connection:
+        missing = inventory.paths_where(connection, where & ~inventory.PRESENT)
+        taken = inventory.last_seen(connection, missing.values())
+    gone = storage.gone_among(missing.values()) | taken.keys()
+    doomed = {track_id: path for track_id, path in missing.items() if path in gone}
+    return doomed, len(missing) - len(doomed)
+
+
+def forget_missing(database: Database, track_ids: Iterable[int]) -> int:
+    """One that has returned meanwhile stays."""
+    with database.writing() as connection:
+        return removal.delete_tracks(connection, track_ids, only=~inventory.PRESENT)
+
+
+def tracks_only_in(storage: Storage, database: Database, area: str) -> list[int]:
+    """The tracks below `area` that no other root covers."""
+    others = [root for root in storage.roots() if root != area]
+    with database.reading() as connection:
+        held = inventory.paths_where(connection, inventory.below(area))
+    return [track_id for track_id, path in held.items() if not any(is_within(path, root) for root in others)]
+
+
+def forget_area(storage: Storage, database: Database, area: str) -> int:
+    with database.writing() as connection:
+        count = removal.delete_tracks(connection, tracks_only_in(storage, database, area))
+        storage.forget(connection, area)
+    return count

@@ -1,0 +1,54 @@
+"""Reads catalogued files again, and accepts what they have become."""
+
+from sqlalchemy import ColumnElement
+
+from catalogd.library import judge
+from catalogd.library.indexer import Indexer, PassResult
+from catalogd.library.progress import Progress
+from catalogd.state import Decision, TrackState
+from catalogd.store import inventory
+from catalogd.store.writer import Writer
+
+
+def verify_selection(
+    indexer: Indexer,
+    where: ColumnElement[bool],
+    progress: Progress,
+    *,
+    verified_before: str | None = None,
+    deep: bool = False,
+    from_disk: bool = False,
+    deadline: float | None = None,
+) -> PassResult:
+    """Longest unverified first. Each file's date is saved as it is read, so the next run goes on."""
+    readable = inventory.readable_with(indexer.plugins, indexer.storage.offline())
+    with indexer.database.reading() as connection:
+        sizes = inventory.longest_unverified(connection, where & readable, verified_before)
+    progress.reading(len(sizes), sum(sizes.values()))
+    result = indexer.verify(sizes, progress, deep=deep, from_disk=from_disk, deadline=deadline)
+    result.left = len(sizes) - result.attempted
+    offline = indexer.storage.offline()
+    with indexer.database.reading() as connection:
+        result.offline = [area for area in offline if inventory.some_paths(connection, area, 1, where)]
+    return result
+
+
+def accept_selection(
+    indexer: Indexer, where: ColumnElement[bool], progress: Progress
+) -> tuple[list[Decision], list[TrackState]]:
+    """What was accepted, and the tracks that still need action."""
+    with indexer.database.reading() as connection:
+        shown = inventory.states_where(connection, where)
+    verify_selection(indexer, where, progress)
+    accepted, left = [], []
+    with indexer.database.writing() as connection:
+        writer = Writer(connection)
+        for track_id, current in inventory.states(connection, shown).items():
+            decision = judge.accept(shown[track_id], current)
+            if decision:
+                writer.save(track_id, decision)
+                accepted.append(decision)
+            if (state := decision.state if decision else current).needs_action:
+                left.append(state)
+        writer.flush()
+    return accepted, left

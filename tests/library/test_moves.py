@@ -1,0 +1,74 @@
+import shutil
+
+from catalogd_flac.synth import flac_bytes
+from support.home import with_flip
+
+
+def ids(library):
+    return {name: track["id"] for name, track in library.tracks().items()}
+
+
+def test_renumbered_files_keep_their_tracks_without_decoding(library):
+    for number in range(4):
+        library.put(f"{number}.flac", flac_bytes(number))
+    library.scan()
+    before = ids(library)
+    for number in reversed(range(4)):
+        (library.root / f"{number}.flac").rename(library.root / f"{number + 1}.flac")
+    library.scan()
+    assert ids(library) == {f"{number + 1}.flac": before[f"{number}.flac"] for number in range(4)}
+    assert library.events("2.flac") == ["added", "moved"] and len(library.decoded) == 4
+
+
+def test_of_two_with_the_same_audio_each_keeps_its_own(library):
+    for title in "AB":
+        library.put(f"{title}.flac", flac_bytes(1, tags={"TITLE": title}))
+    library.scan()
+    before = ids(library)
+    shutil.copy(library.root / "A.flac", library.root / "2.flac")
+    shutil.copy(library.root / "B.flac", library.root / "1.flac")
+    for title in "AB":
+        (library.root / f"{title}.flac").unlink()
+    library.scan()
+    assert ids(library) == {"2.flac": before["A.flac"], "1.flac": before["B.flac"]}
+
+
+def test_a_file_damaged_or_reencoded_on_its_way_is_still_known(library):
+    library.put("b.flac", flac_bytes(2))
+    library.index(flac_bytes(1))
+    shutil.rmtree(library.root)
+    library.put("new/a.flac", with_flip(flac_bytes(1)))
+    library.put("new/b.flac", flac_bytes(2, block_size=512))
+    library.scan()
+    assert library.events("new/a.flac") == ["added", "moved", "damaged"]
+    assert library.events("new/b.flac") == ["added", "moved", "reencoded"]
+
+
+def test_a_move_between_roots_shows_when_only_the_new_one_is_scanned(library):
+    before = library.index(flac_bytes(1))
+    other = library.folder / "other"
+    other.mkdir()
+    (library.root / "a.flac").rename(other / "a.flac")
+    library.scan(other)
+    assert ids(library) == {"../other/a.flac": before["id"]}
+
+
+def test_a_file_that_takes_the_name_of_another_shows_that_one_missing(library):
+    library.put("b.flac", flac_bytes(2))
+    lost = library.index(flac_bytes(1))
+    (library.root / "b.flac").rename(library.root / "a.flac")
+    library.verify()
+    assert {track["id"] == lost["id"]: track["status"] for track in library.all_tracks()} == {
+        True: "missing",
+        False: "ok",
+    }
+
+
+def test_a_missing_file_returns_or_turns_up_elsewhere(library):
+    library.put("stays.flac", flac_bytes(2))
+    library.index(flac_bytes(1))
+    for name in ("a.flac", "b.flac"):
+        (library.root / "a.flac").unlink()
+        library.scan()
+        library.index(flac_bytes(1), name)
+    assert library.events("b.flac") == ["added", "missing", "returned", "missing", "moved"]

@@ -1,0 +1,162 @@
+"""Random changes to a real library, checked after each scan against a simple model."""
+
+import random
+import shutil
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import count
+
+import pytest
+
+from catalogd_flac.synth import flac_bytes
+from support.home import with_flip
+
+
+@dataclass(frozen=True)
+class File:
+    audio: int
+    title: str
+    flipped: bool = False
+    rotted: bool = False
+
+    def data(self):
+        data = flac_bytes(self.audio, 0.02, {"TITLE": self.title, "NOTE": "Rot" if self.rotted else "rot"})
+        return with_flip(data) if self.flipped else data
+
+
+class Model:
+    def __init__(self, library, draw):
+        self.library, self.draw, self.numbers = library, draw, count(1)
+        self.files = {}
+        self.copied = set()
+        self.ids = {}
+        self.most_at_once = Counter()
+        self.last_good = {}
+        self.history = []
+
+    def new_name(self):
+        return f"{self.draw.choice('abc')}/{next(self.numbers)}.flac"
+
+    def pick(self, wanted=lambda file: True):
+        names = [name for name, file in self.files.items() if wanted(file)]
+        return self.draw.choice(names) if names else None
+
+    def is_traceable(self, file):
+        return file.audio in self.ids and file.audio not in self.copied
+
+    def write(self, name, file):
+        self.files[name] = file
+        self.library.put(name, file.data())
+
+    def rename(self, old, new):
+        (self.library.root / new).parent.mkdir(exist_ok=True)
+        (self.library.root / old).rename(self.library.root / new)
+        self.files[new] = self.files.pop(old)
+
+    def add(self):
+        self.write(self.new_name(), File(next(self.numbers), "new"))
+
+    def retag(self):
+        name = self.pick()
+        self.write(
+            name, replace(self.files[name], title="x" * self.draw.randrange(1, 9) + str(next(self.numbers)))
+        )
+
+    def move(self):
+        self.rename(self.pick(), self.new_name())
+
+    def swap(self):
+        one, other = self.pick(self.is_traceable), self.pick(self.is_traceable)
+        if one != other:
+            self.rename(one, "spare")
+            self.rename(other, one)
+            self.rename("spare", other)
+
+    def overwrite(self):
+        one, other = self.pick(self.is_traceable), self.pick(self.is_traceable)
+        if one != other:
+            self.rename(one, other)
+
+    def copy(self):
+        # A copy at a path that another track has left would rightly count as that track's new audio.
+        self.check()
+        if name := self.pick(lambda file: not file.rotted):
+            self.copied.add(self.files[name].audio)
+            self.write(self.new_name(), self.files[name])
+
+    def delete(self):
+        if len(self.files) > 1:
+            name = self.pick()
+            (self.library.root / name).unlink()
+            del self.files[name]
+
+    def flip(self):
+        name = self.pick()
+        self.write(name, replace(self.files[name], flipped=True))
+
+    def restore(self):
+        if name := self.pick(lambda file: file.flipped and not file.rotted):
+            self.write(name, replace(self.files[name], flipped=False))
+
+    def rot_a_tag(self):
+        self.check()
+        if name := self.pick(lambda file: self.is_traceable(file) and not file.rotted):
+            self.files[name] = replace(self.files[name], rotted=True)
+            self.library.rot(name, self.files[name].data())
+            self.library.verify()
+            self.check()
+
+    def new_disk(self):
+        old = self.library.root.rename(self.library.folder / "old")
+        shutil.copytree(old, self.library.root, copy_function=shutil.copy)
+        shutil.rmtree(old)
+
+    def unmount(self):
+        before, root = self.library.all_tracks(), self.library.root
+        away = root.rename(self.library.folder / "away")
+        if self.draw.random() < 0.5:
+            root.mkdir()
+        assert self.library.scan().offline == self.library.verify().offline == [str(root)]
+        assert self.library.all_tracks() == before
+        away.replace(root)
+
+    def check(self):
+        self.library.scan()
+        tracks, history = self.library.all_tracks(), self.library.history()
+        present = {
+            name: track for name, track in self.library.tracks().items() if track["status"] != "missing"
+        }
+        assert {name: (track["status"], track["title"]) for name, track in present.items()} == {
+            name: ("damaged" if file.flipped or file.rotted else "ok", file.title)
+            for name, file in self.files.items()
+        }
+        self.most_at_once |= Counter(file.audio for file in self.files.values())
+        assert len(tracks) == self.most_at_once.total()
+        for name, file in self.files.items():
+            track = present[name]
+            assert not {finding["code"] for finding in track["findings"]} - {"frame-damaged", "silent-change"}
+            assert self.ids.setdefault(file.audio, track["id"]) == track["id"] or file.audio in self.copied
+            if track["status"] == "damaged":
+                assert track["last_good_at"] == self.last_good.get(track["id"])
+            self.last_good[track["id"]] = track["last_good_at"]
+        assert history[: len(self.history)] == self.history
+        self.history = history
+
+
+CHANGES = [
+    *(Model.add, Model.retag, Model.move, Model.swap, Model.overwrite, Model.copy, Model.delete),
+    *(Model.flip, Model.restore, Model.rot_a_tag, Model.new_disk, Model.unmount, Model.check),
+]
+WEIGHTS = [4, 4, 4, 4, 1, 1, 1, 2, 3, 1, 1, 1, 3]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_catalog_follows_the_model(library, seed):
+    model = Model(library, random.Random(seed))
+    for _ in range(5):
+        model.add()
+    model.check()
+    for change in model.draw.choices(CHANGES, WEIGHTS, k=70):
+        change(model)
+    model.check()
+    assert library.scan().unchanged == len(model.files)

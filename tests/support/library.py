@@ -1,0 +1,96 @@
+"""A real catalog and real files, with the pipeline run in this process for speed."""
+
+import os
+from collections import defaultdict
+
+from sqlalchemy import true, update
+
+from catalogd.config import Config
+from catalogd.library.indexer import Indexer, Target
+from catalogd.library.progress import Progress
+from catalogd.library.roots import adopt_folders
+from catalogd.library.verifying import accept_selection, verify_selection
+from catalogd.pipeline.plugins import Plugins
+from catalogd.pipeline.read import Pipeline
+from catalogd.readings import Depth
+from catalogd.store import reader
+from catalogd.store.opening import open_database
+from catalogd.store.schema import tracks
+from catalogd.store.selection import Selection
+from support.home import Home
+
+
+class InlineWorkers:
+    def __init__(self, plugins):
+        self._plugins = plugins
+
+    def read(self, sources, options, deadline=None):
+        requests = [request for source in sources for request in source.requests]
+        yield from Pipeline(self._plugins, (), options).read(requests)
+
+
+class Library(Home):
+    """`decoded` has the stored MD5 of each file that has been decoded."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.database = open_database(self.db, writable=True)
+        self.decoded = []
+        self.use()
+
+    def use(self, disabled=(), manner=None, **extra_plugins):
+        plugins = Plugins.installed(disabled)
+        for name, plugin in extra_plugins.items():
+            plugins.add(name, plugin)
+        find = plugins.hook_of
+
+        def spied(plugin, name):
+            def call(jobs):
+                self.decoded += [job.container.md5 for job in jobs]
+                return find(plugin, name)(jobs=jobs)
+
+            return call if name == "catalogd_verify_audio" else find(plugin, name)
+
+        plugins.hook_of = spied
+        self.indexer = Indexer(self.database, Config(), plugins.active, InlineWorkers(plugins), manner)
+
+    def scan(self, *folders, depth=Depth.SCAN, progress=None):
+        named = adopt_folders(self.indexer.storage, [str(folder) for folder in folders or [self.root]])
+        return self.indexer.scan([Target(folder) for folder in named], progress or Progress(), depth)
+
+    def verify(self, **options):
+        return verify_selection(self.indexer, true(), Progress(), **options)
+
+    def accept(self):
+        return accept_selection(self.indexer, true(), Progress())
+
+    def all_tracks(self):
+        with self.database.reading() as connection:
+            return list(reader.detailed_tracks(connection, Selection(true())))
+
+    def tracks(self):
+        """Where a missing track shares a path, the present one."""
+        found = sorted(self.all_tracks(), key=lambda track: track["status"] != "missing")
+        return {os.path.relpath(track["path"], self.root): track for track in found}
+
+    def index(self, data, name="a.flac"):
+        self.put(name, data)
+        self.scan()
+        return self.tracks()[name]
+
+    def history(self):
+        with self.database.reading() as connection:
+            return list(reader.history_of(connection, None))
+
+    def events(self, name="a.flac"):
+        by_id = defaultdict(list)
+        for entry in self.history():
+            by_id[entry["id"]].append(entry["event"])
+        return by_id[self.tracks()[name]["id"]]
+
+    def rot(self, name, data):
+        """No program can keep a file's ctime, so the catalog is made to remember the new times."""
+        stat = self.put(name, data).stat()
+        with self.database.writing() as connection:
+            change = update(tracks).where(tracks.c.path == str(self.root / name))
+            connection.execute(change.values(mtime_ns=stat.st_mtime_ns, ctime_ns=stat.st_ctime_ns))
