@@ -3,6 +3,7 @@
 from catalogd.hookspecs import AudioJob, TrackFacts, hookimpl
 from catalogd.kit.audio_file import AudioFile
 from catalogd.kit.audio_stream import AudioStream
+from catalogd.kit.sidecars import SidecarError, read_sidecar
 from catalogd.kit.text import TextReader
 from catalogd.kit.xiph import (
     PictureHeader,
@@ -54,6 +55,7 @@ __all__ = [
     "PictureHeader",
     "PluginInfo",
     "Severity",
+    "SidecarError",
     "SidecarRule",
     "Span",
     "Tags",
@@ -64,4 +66,5 @@ __all__ = [
     "hookimpl",
     "parse_comments",
     "parse_picture_header",
+    "read_sidecar",
 ]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from catalogd.model import Finding, Json, Picture, Severity, Span
+from catalogd.model import Finding, Json, Lyrics, Picture, Severity, Span
 from catalogd.readings import Description
 from catalogd.state import TrackState
 from catalogd.tags import Labels, read_labels
@@ -59,6 +59,13 @@ def detail_values(description: Description) -> Track:
 def uncatalogued_track(state: TrackState, description: Description | None) -> Track:
     values = verdict_values(state) | described_values(description or Description())
     return {key: values[key] for key in TRACK_KEYS if key != "id"}
+
+
+def lyrics_to_json(lyrics: Lyrics | None) -> Json | None:
+    if not lyrics:
+        return None
+    lines = [{"time": line.time, "text": line.text, "words": line.words} for line in lyrics.lines]
+    return {"source": lyrics.source, "synced": lyrics.synced, "lines": lines}
 
 
 def findings_to_json(findings: Iterable[Finding]) -> list[Json]:

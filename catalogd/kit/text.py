@@ -20,7 +20,7 @@ class TextReader:
         self._preferred = preferred
         self.guesses: list[LegacyText] = []
 
-    def decode(self, values: Sequence[bytes], origin: str) -> list[str]:
+    def decode(self, values: Sequence[bytes], origin: str, *, declared_latin1: bool = False) -> list[str]:
         """Decode all the strings of one tag together: the more text, the better the guess."""
         unicode = [_strictly(value, "utf-8") for value in values]
         legacy = tuple(value for value, text in zip(values, unicode, strict=True) if text is None)
@@ -36,6 +36,10 @@ class TextReader:
             value.decode(encoding) if text is None else text
             for value, text in zip(values, unicode, strict=True)
         ]
+
+    def decode_document(self, data: bytes, origin: str) -> str:
+        """Decode a whole text file, with its lines ending in a bare newline."""
+        return self.decode([data], origin)[0].replace("\r\n", "\n")
 
 
 def _strictly(value: bytes, encoding: str) -> str | None:

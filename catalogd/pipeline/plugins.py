@@ -73,6 +73,9 @@ class Plugins:
             self._manager.unregister(name=name)
             raise
 
+    def has(self, plugin: object) -> bool:
+        return self._manager.is_registered(plugin)
+
     @property
     def active(self) -> Mapping[str, PluginInfo]:
         return {entry.name: entry.info for entry in self.entries if entry.info}

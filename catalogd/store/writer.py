@@ -1,7 +1,6 @@
 """Writes decisions to the catalog, many to a statement."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from itertools import groupby
 from typing import Any
 
@@ -9,14 +8,14 @@ from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, te
 
 from catalogd.folding import fold, storable
 from catalogd.identity import keys_of_track
-from catalogd.model import Json, Lyrics, Status
+from catalogd.model import Status
 from catalogd.readings import Description, Reading
 from catalogd.state import Decision, Event, EventKind, TrackState
 from catalogd.store import derived
 from catalogd.store.known_audio import report_to_json
 from catalogd.store.rows import state_to_row
 from catalogd.store.schema import alerts, details, history, identities, images, lyrics_search, terms, tracks
-from catalogd.tracks import described_values, detail_values
+from catalogd.tracks import described_values, detail_values, lyrics_to_json
 from catalogd.units import now
 
 _BUFFERED_TRACKS = 500
@@ -137,18 +136,10 @@ class Writer:
             {
                 "track_id": track_id,
                 "shown": detail_values(description),
-                "lyrics": lyrics and _lyrics_json(lyrics),
+                "lyrics": lyrics_to_json(lyrics),
             }
         )
         if lyrics:
             words = " ".join(line.text for line in lyrics.lines)
             self._lyrics.append({"rowid": track_id, "folded": fold(storable(words))})
         self._thumbnails |= {each.sha256: each.thumbnail for each in description.pictures if each.thumbnail}
-
-
-def _lyrics_json(lyrics: Lyrics) -> Json:
-    return {
-        "source": lyrics.source,
-        "synced": lyrics.synced,
-        "lines": [asdict(line) for line in lyrics.lines],
-    }
