@@ -89,7 +89,7 @@ class EmbeddedPicture:
 
 @dataclass(frozen=True, slots=True)
 class Picture:
-    """A picture as its bytes show it. `data` is not stored: an export reads it again."""
+    """A picture as its bytes show it. The catalog does not copy them: an export calls `read`."""
 
     source: str
     picture_type: int
@@ -101,7 +101,7 @@ class Picture:
     height: int | None
     damaged: bool = False
     thumbnail: bytes | None = None
-    data: bytes | None = None
+    read: Callable[[], bytes] | None = None
 
 
 @dataclass(frozen=True, slots=True)

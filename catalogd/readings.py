@@ -30,6 +30,13 @@ class FileStat(NamedTuple):
 NO_STAT = FileStat(0, 0, 0, 0)
 
 
+def stat_of(path: str) -> FileStat | None:
+    try:
+        return FileStat.of(os.stat(path))
+    except OSError:
+        return None
+
+
 class Fingerprints(NamedTuple):
     """XXH3-128 of the audio bytes, of the rest, and of the whole file.
 
@@ -79,7 +86,7 @@ class ReadOptions:
     depth: Depth = Depth.SCAN
     known: KnownAudio | None = None
     from_disk: bool = False
-    keep_picture_data: bool = False
+    keep_pictures_readable: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

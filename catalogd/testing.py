@@ -7,9 +7,8 @@ from pathlib import Path
 
 from catalogd.config import LibraryConfig
 from catalogd.library.judge import judge
-from catalogd.library.listing import Lister
+from catalogd.library.lone_files import read_one
 from catalogd.pipeline.plugins import Plugins
-from catalogd.pipeline.read import Pipeline
 from catalogd.readings import Description, ReadOptions
 from catalogd.reports.json_output import to_json
 from catalogd.tracks import Track, detail_values, lyrics_to_json, uncatalogued_track
@@ -37,11 +36,8 @@ def read_track(path: Path, *plugins: object, legacy_encodings: Sequence[str] = (
     for number, plugin in enumerate(plugins):
         if not loaded.has(plugin):
             loaded.add(f"{getattr(plugin, '__name__', type(plugin).__name__)}-{number}", plugin)
-    folder, name = os.path.split(os.path.abspath(path))
-    request = Lister(loaded.active, LibraryConfig()).list(folder).request(name)
-    (reading,) = (
-        each for group in Pipeline(loaded, legacy_encodings, ReadOptions()).read([request]) for each in group
-    )
+    config = LibraryConfig(legacy_encodings=tuple(legacy_encodings))
+    reading = read_one(os.path.abspath(path), loaded, config, ReadOptions())
     state, _, description = judge(None, reading, now())
     description = description or Description()
     values = uncatalogued_track(state, description) | detail_values(description)

@@ -18,7 +18,7 @@ TRACK_KEYS = (
     *Labels.__slots__,
     *("tags", "fields"),
 )
-_PICTURE_KEYS = tuple(key for key in Picture.__slots__ if key not in ("thumbnail", "data"))
+_PICTURE_KEYS = tuple(key for key in Picture.__slots__ if key not in ("thumbnail", "read"))
 
 
 def verdict_values(state: TrackState) -> Track:

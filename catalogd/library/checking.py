@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 
 from catalogd.config import Config
 from catalogd.errors import CatalogdError
 from catalogd.library.judge import judge
-from catalogd.library.listing import Lister, Listing
+from catalogd.library.listing import Lister
 from catalogd.library.progress import Progress
 from catalogd.library.walk import Walk
 from catalogd.model import Finding, PluginInfo
 from catalogd.pipeline.workers import Source, Workers
-from catalogd.readings import Depth, FileStat, Outcome, Reading, ReadOptions, Request
+from catalogd.readings import NO_STAT, Depth, Outcome, Reading, ReadOptions, Request, stat_of
 from catalogd.tracks import Track, uncatalogued_track
 from catalogd.units import now
 
@@ -44,7 +45,7 @@ def check(
 def _requests(paths: list[str], lister: Lister, progress: Progress) -> dict[str, Request]:
     lister.roots = [os.path.realpath(path) for path in paths if os.path.isdir(path)]
     requests: dict[str, Request] = {}
-    walk, parents = Walk(lister), {}
+    walk, listing_of = Walk(lister), cache(lister.list_or_empty)
     for path in paths:
         if not os.path.lexists(path):
             raise CatalogdError(f"Cannot check {path}: there is no such file or folder.")
@@ -54,13 +55,8 @@ def _requests(paths: list[str], lister: Lister, progress: Progress) -> dict[str,
                 progress.walking(len(requests))
             continue
         folder, name = os.path.split(path)
-        try:
-            if folder not in parents:
-                parents[folder] = lister.list(folder)
-            parents[folder].files[name] = FileStat.of(os.stat(path))
-        except OSError:
-            parents.setdefault(folder, Listing(folder, 0, 0))
-        requests[path] = parents[folder].request(name)
+        listing_of(folder).files[name] = stat_of(path) or NO_STAT
+        requests[path] = listing_of(folder).request(name)
     return requests | {folder: Request(folder) for folder in walk.unreadable}
 
 

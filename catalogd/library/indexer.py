@@ -124,14 +124,7 @@ class Indexer:
         return len(unchanged)
 
     def _located(self, paths: Iterable[str]) -> Iterator[tuple[Listing, str]]:
-        @lru_cache(maxsize=4096)
-        def listing_of(folder: str) -> Listing:
-            try:
-                return self.lister.list(folder)
-            except OSError:
-                # Reading its files tells a folder that is gone from one that is locked.
-                return Listing(folder, 0, 0)
-
+        listing_of = lru_cache(maxsize=4096)(self.lister.list_or_empty)
         for folder, name in map(os.path.split, paths):
             yield listing_of(folder), name
 

@@ -97,6 +97,13 @@ class Lister:
         listing.album_inputs = _digest(self._inputs, found) if found else self._inputs
         return listing
 
+    def list_or_empty(self, folder: str) -> Listing:
+        """For callers that go on to read its files, which tells a folder that is gone from a locked one."""
+        try:
+            return self.list(folder)
+        except OSError:
+            return Listing(folder, 0, 0)
+
     def _read(self, folder: str) -> Listing:
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
         try:

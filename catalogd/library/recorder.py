@@ -13,9 +13,9 @@ from catalogd.identity import keys_of_track
 from catalogd.library import matching
 from catalogd.library.judge import judge, went_missing
 from catalogd.library.matching import Traits
-from catalogd.library.storage import Storage, is_absent, is_spelt_as_listed, stat_of
+from catalogd.library.storage import Storage, is_absent, is_spelt_as_listed
 from catalogd.model import Status
-from catalogd.readings import FileStat, Outcome, Reading
+from catalogd.readings import FileStat, Outcome, Reading, stat_of
 from catalogd.state import Decision, Event, EventKind, TrackState
 from catalogd.store import inventory
 from catalogd.store.database import Database

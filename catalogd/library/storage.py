@@ -11,7 +11,6 @@ from catalogd import system
 from catalogd.config import LibraryConfig
 from catalogd.library.listing import clutter_test
 from catalogd.paths import is_within
-from catalogd.readings import FileStat
 from catalogd.store import inventory
 from catalogd.store.database import Database
 from catalogd.store.inventory import Area
@@ -133,10 +132,3 @@ def is_spelt_as_listed(path: str) -> bool:
         return all(part.name in os.listdir(part.parent) for part in [Path(path), *Path(path).parents][:-1])
     except OSError:
         return True
-
-
-def stat_of(path: str) -> FileStat | None:
-    try:
-        return FileStat.of(os.stat(path))
-    except OSError:
-        return None

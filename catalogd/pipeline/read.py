@@ -170,8 +170,8 @@ class Pipeline:
         description, findings = describe(
             underway.opened.file, underway.layout, container, report, request.sidecars, self._plugins
         )
-        if description.pictures and not self._options.keep_picture_data:
-            pictures = tuple(replace(picture, data=None) for picture in description.pictures)
+        if description.pictures and not self._options.keep_pictures_readable:
+            pictures = tuple(replace(picture, read=None) for picture in description.pictures)
             description = replace(description, pictures=pictures)
         audio_findings = _shifted(report, container.audio.start) if report else ()
         return Reading(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from catalogd.model import Json
+from catalogd.reports.picture_types import picture_type_name
 from catalogd.reports.terminal import printable, styled
 from catalogd.reports.verdicts import STATUS_STYLES, byte_range, finding_lines, place
 from catalogd.tracks import Track
@@ -64,7 +65,7 @@ def _findings(findings: Iterable[Json]) -> Iterator[str]:
 
 def _picture(picture: Json) -> str:
     size = f"{picture['width']}×{picture['height']}" if picture["width"] else None
-    kind = "front cover" if picture["picture_type"] == 3 else f"type {picture['picture_type']}"
+    kind = picture_type_name(picture["picture_type"])
     facts = (kind, picture["mime"], size, format_size(picture["size"]), picture["damaged"] and "damaged")
     return f"  {_text(', '.join(filter(None, facts)))} ({_text(picture['source'])})"
 

@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import xxhash
@@ -94,6 +95,17 @@ def album_title(track: Track) -> str | None:
     """Without a `(Disc 2)` at its end."""
     album: str | None = track["album"]
     return album and (before_disc_label(album) or album)
+
+
+def album_artist_of(album: Sequence[Track]) -> str | None:
+    """As tagged; or else the artist of most tracks; or else it is a compilation."""
+    if tagged := next((track["album_artist"] for track in album if track["album_artist"]), None):
+        return str(tagged)
+    artists = Counter(track["artists"][0] for track in album if track["artists"])
+    if not artists:
+        return None
+    ((artist, count),) = artists.most_common(1)
+    return str(artist) if 2 * count > artists.total() else "Various Artists"
 
 
 def disc_of(track: Track) -> int:

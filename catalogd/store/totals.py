@@ -3,6 +3,7 @@
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from catalogd.model import Status
+from catalogd.store.inventory import PRESENT, below
 from catalogd.store.schema import tracks
 
 
@@ -15,3 +16,9 @@ def status_counts(connection: Connection, where: ColumnElement[bool]) -> dict[St
         connection.execute(select(tracks.c.status, func.count()).where(where).group_by(tracks.c.status)).all()
     )
     return {status: found.get(status.value, 0) for status in Status}
+
+
+def albums_in(connection: Connection, folder: str) -> int:
+    """How many albums have tracks directly in this folder."""
+    query = select(func.count(tracks.c.album_key.distinct())).where(below(folder, recursive=False), PRESENT)
+    return connection.scalar(query) or 0

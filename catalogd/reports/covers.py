@@ -1,0 +1,169 @@
+"""Exports pictures, bytes unchanged and never over an existing file."""
+
+import hashlib
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import count
+from pathlib import Path
+
+from catalogd.config import LibraryConfig
+from catalogd.errors import CatalogdError, reason
+from catalogd.folding import fold
+from catalogd.library.lone_files import read_one
+from catalogd.model import Json
+from catalogd.new_files import new_file
+from catalogd.paths import before_disc_label
+from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
+from catalogd.readings import Depth, ReadOptions
+from catalogd.reports.picture_types import FRONT, OTHER, picture_type_name
+from catalogd.store.derived import album_artist_of, album_title
+from catalogd.tracks import Track
+
+# What Linux, Windows or a shell would misread. Names get copied to all three.
+_UNSAFE = re.compile(r'[\0-\x1f\x7f-\x9f/\\:*?"<>|\u2028-\u202e\u2066-\u2069\ud800-\udfff]')
+_DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+# Leaves room within 255 bytes for the picture type, a number and the suffix.
+_LONGEST_STEM = 200
+_SUFFIXES = {
+    f"image/{kind}": f".{kind}" for kind in ("png", "gif", "bmp", "webp", "avif", "tiff", "jxl", "heic")
+}
+_SUFFIXES |= {"image/jpeg": ".jpg", "image/apng": ".png"}
+
+
+@dataclass(slots=True)
+class _Wanted:
+    """A distinct picture, and the tracks that have it."""
+
+    picture: Json
+    holders: list[str] = field(default_factory=list)
+
+    @property
+    def suffix(self) -> str:
+        return _SUFFIXES.get(self.picture["mime"], ".img")
+
+
+class CoverExport:
+    """Each method takes one album's tracks and yields the files that it writes."""
+
+    def __init__(self, plugins: Plugins, config: LibraryConfig) -> None:
+        self._plugins, self._config = plugins, config
+        self._taken: set[str] = set()
+        # Folded, since names that differ only in case collide on other systems.
+        self._names_in = cache(lambda folder: {fold(path.name): path for path in folder.iterdir()})
+        self.counts: Counter[str] = Counter()
+        self.failures: list[str] = []
+
+    def into(self, folder: Path, album: list[Track], every_picture: bool) -> Iterator[Path]:
+        stem = _file_stem(album)
+        for index, wanted in enumerate(self._pictures(album, every_picture)):
+            kind = wanted.picture["picture_type"]
+            name = stem if index == 0 and kind in (FRONT, OTHER) else f"{stem} - {picture_type_name(kind)}"
+            yield from self._write(wanted, self._free_name(folder, name, wanted))
+
+    def beside(self, album: list[Track], albums_in: Callable[[str], int]) -> Iterator[Path]:
+        for wanted in self._pictures(album, every_picture=False):
+            for folder in _album_folders(album):
+                if albums_in(folder) > 1:
+                    self.counts["in a folder shared with other albums"] += 1
+                else:
+                    yield from self._write(
+                        wanted, None if _has_cover(folder) else Path(folder, f"cover{wanted.suffix}")
+                    )
+
+    def _pictures(self, album: list[Track], every_picture: bool) -> list[_Wanted]:
+        distinct: dict[str, _Wanted] = {}
+        for track in album:
+            for picture in track["pictures"]:
+                if not picture["damaged"]:
+                    distinct.setdefault(picture["sha256"], _Wanted(picture)).holders.append(track["path"])
+        ranked = sorted(distinct.values(), key=_prominence)
+        self.counts["without a picture"] += not ranked
+        return ranked if every_picture else ranked[:1]
+
+    def _free_name(self, folder: Path, stem: str, wanted: _Wanted) -> Path | None:
+        """None if an earlier export has left this very picture there."""
+        for number in count(1):
+            path = folder / f"{stem}{f' ({number})' if number > 1 else ''}{wanted.suffix}"
+            if fold(path.name) in self._taken:
+                continue
+            earlier = self._names_in(folder).get(fold(path.name))
+            if not earlier or _holds(earlier, wanted.picture):
+                break
+        self._taken.add(fold(path.name))
+        return None if earlier else path
+
+    def _write(self, wanted: _Wanted, target: Path | None) -> Iterator[Path]:
+        if not target:
+            self.counts["already there"] += 1
+            return
+        try:
+            data = self._load(wanted)
+            with new_file(target) as file:
+                file.write(data)
+        except CatalogdError as error:
+            self.failures.append(str(error))
+        else:
+            self.counts["written"] += 1
+            yield target
+
+    def _load(self, wanted: _Wanted) -> bytes:
+        options = ReadOptions(depth=Depth.INDEX, keep_pictures_readable=True)
+        cause = "the file has changed or cannot be read"
+        for path in wanted.holders:
+            description = read_one(path, self._plugins, self._config, options).description
+            for picture in description.pictures if description else ():
+                try:
+                    data = (
+                        picture.read() if picture.read and picture.sha256 == wanted.picture["sha256"] else b""
+                    )
+                except PLUGIN_FAULTS as error:
+                    cause = reason(error)
+                    continue
+                if hashlib.sha256(data).hexdigest() == wanted.picture["sha256"]:
+                    return data
+        raise CatalogdError(
+            f"Cannot read the picture of {wanted.holders[0]}: {cause}. Scan, then export again."
+        )
+
+
+def _prominence(wanted: _Wanted) -> tuple[bool, bool, int]:
+    kind = wanted.picture["picture_type"]
+    return kind != FRONT, kind != OTHER, -len(wanted.holders)
+
+
+def _file_stem(album: list[Track]) -> str:
+    title = album_title(album[0]) or os.path.basename(os.path.dirname(album[0]["path"]))
+    name = unicodedata.normalize("NFC", " - ".join(filter(None, (album_artist_of(album), title))))
+    name = _UNSAFE.sub("_", name).encode()[:_LONGEST_STEM].decode(errors="ignore").strip(" .-") or "Unknown"
+    return f"_{name}" if _DEVICE_NAME.match(name) else name
+
+
+def _holds(path: Path, picture: Json) -> bool:
+    return (
+        path.is_file()
+        and path.stat().st_size == picture["size"]
+        and hashlib.sha256(path.read_bytes()).hexdigest() == picture["sha256"]
+    )
+
+
+def _album_folders(album: list[Track]) -> list[str]:
+    """That of `CD 1` and `CD 2` is the folder above them."""
+    folders = {os.path.dirname(track["path"]) for track in album}
+    return sorted(
+        {
+            os.path.dirname(folder) if not before_disc_label(os.path.basename(folder)) else folder
+            for folder in folders
+        }
+    )
+
+
+def _has_cover(folder: str) -> bool:
+    try:
+        return any(os.path.splitext(name)[0].lower() == "cover" for name in os.listdir(folder))
+    except OSError:
+        return False  # Writing will say why.

@@ -1,0 +1,1 @@
+"""The covers plugin: finds and checks embedded pictures and folder images."""

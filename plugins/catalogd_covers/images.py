@@ -1,0 +1,94 @@
+"""What an image's own bytes say it is, and whether they are whole."""
+
+import hashlib
+import io
+import warnings
+from collections import OrderedDict
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from PIL.ImageFile import ImageFile
+
+# A 600 dpi scan of a gatefold sleeve has about 110 million.
+MAX_PIXELS = 250_000_000
+# Decoding takes up to 12 bytes for each pixel. Past this, only the structure is checked.
+MAX_DECODED_PIXELS = 16_000_000
+THUMBNAIL_SIDE = 96
+
+_FORMATS = ("JPEG", "PNG", "GIF", "BMP", "WEBP", "AVIF", "TIFF")
+# Real formats that Pillow does not read: offset, signature and type.
+_UNCHECKED = ((0, b"\xff\x0a", "image/jxl"), (4, b"JXL ", "image/jxl"), (4, b"ftypheic", "image/heic"))
+_REMEMBERED = 2048
+
+
+class ImageFacts(NamedTuple):
+    """`fault` completes a sentence that begins with the image's name."""
+
+    sha256: str
+    size: int
+    mime: str | None = None
+    width: int | None = None
+    height: int | None = None
+    thumbnail: bytes | None = None
+    fault: str | None = None
+
+
+_checked: OrderedDict[str, ImageFacts] = OrderedDict()
+
+
+def examine(data: bytes) -> ImageFacts:
+    """An album's tracks mostly hold the same image, which is decoded only for the first."""
+    digest = hashlib.sha256(data).hexdigest()
+    if digest not in _checked:
+        with warnings.catch_warnings(action="ignore"):
+            _checked[digest] = _check(data, ImageFacts(digest, len(data)))
+        if len(_checked) > _REMEMBERED:
+            _checked.popitem(last=False)
+    return _checked[digest]
+
+
+def _check(data: bytes, facts: ImageFacts) -> ImageFacts:
+    from PIL import Image
+
+    for offset, signature, mime in _UNCHECKED:
+        if data.startswith(signature, offset):
+            return facts._replace(mime=mime)
+    too_large = f"has more than the limit of {MAX_PIXELS:,} pixels"
+    Image.MAX_IMAGE_PIXELS = MAX_PIXELS
+    try:
+        with Image.open(io.BytesIO(data), formats=_FORMATS) as image:
+            # A camera's multi-picture file is a JPEG to everything that shows covers.
+            mime_type = "image/jpeg" if image.format == "MPO" else image.get_format_mimetype()
+            facts = facts._replace(mime=mime_type, width=image.width, height=image.height)
+            if image.width * image.height > MAX_PIXELS:
+                return facts._replace(fault=too_large)
+            if _fits_in_memory(image):
+                return facts._replace(thumbnail=_thumbnail(image))
+            image.verify()
+            if mime_type == "image/jpeg" and data.rfind(b"\xff\xd9") < data.rfind(b"\xff\xda"):
+                raise EOFError
+            return facts
+    except Image.DecompressionBombError:
+        return facts._replace(fault=too_large)
+    except Exception:  # Pillow's decoders raise nearly every kind.
+        return facts._replace(
+            fault="is cut short or corrupt" if facts.mime else "is not an image of a known kind"
+        )
+
+
+def _fits_in_memory(image: "ImageFile") -> bool:
+    """A baseline JPEG is decoded at an eighth of its scale. A progressive one is buffered whole."""
+    scaled = image.format == "JPEG" and not image.info.get("progressive")
+    return scaled or image.width * image.height <= MAX_DECODED_PIXELS
+
+
+def _thumbnail(image: "ImageFile") -> bytes:
+    """Decodes all of the image, which is the check."""
+    image.draft("RGB", (1, 1) if min(image.size) >= 4 * THUMBNAIL_SIDE else (THUMBNAIL_SIDE, THUMBNAIL_SIDE))
+    image.load()
+    small = image if image.mode in ("RGB", "L") else image.convert("RGB")
+    small.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE))
+    encoded = io.BytesIO()
+    small.info.clear()
+    small.save(encoded, "JPEG", quality=70)
+    return encoded.getvalue()

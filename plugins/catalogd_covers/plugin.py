@@ -1,0 +1,124 @@
+"""The covers plugin's hooks."""
+
+import os
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+from catalogd.api import (
+    Enrichment,
+    Finding,
+    Picture,
+    PluginInfo,
+    SidecarError,
+    SidecarRule,
+    TrackFacts,
+    hookimpl,
+    read_sidecar,
+)
+from catalogd_covers import folder_images
+from catalogd_covers.folder_images import FRONT
+from catalogd_covers.images import ImageFacts, examine
+
+# Four times what a PICTURE block can hold.
+MAX_IMAGE_BYTES = 64 * 1024 * 1024
+# A full booklet has a few dozen pages.
+MAX_PICTURES = 200
+
+_OTHER = 0
+_LINK = "-->"
+_LONGEST_DESCRIPTION = 1000
+
+
+class _Found(NamedTuple):
+    name: str
+    source: str
+    picture_type: int
+    description: str
+    facts: ImageFacts
+    read: Callable[[], bytes]
+
+
+@hookimpl
+def catalogd_describe() -> PluginInfo:
+    return PluginInfo(version="1", sidecars=(SidecarRule(folder_images.SUFFIXES, "album"),))
+
+
+@hookimpl
+def catalogd_enrich(track: TrackFacts) -> Enrichment | None:
+    faults: list[str] = []
+    found = [*_embedded(track, faults), *_beside(track, faults)]
+    if not found and not faults:
+        return None
+    distinct: dict[str, _Found] = {}
+    for each in sorted(found, key=_prominence):
+        distinct.setdefault(each.facts.sha256, each)
+    faults += (f"{each.name} {each.facts.fault}" for each in distinct.values() if each.facts.fault)
+    findings = (
+        Finding.warning(
+            "picture-damaged", f"{fault}. Replace or remove the picture; the audio is not affected."
+        )
+        for fault in faults
+    )
+    return Enrichment(pictures=tuple(map(_picture, distinct.values())), findings=tuple(findings))
+
+
+def _embedded(track: TrackFacts, faults: list[str]) -> Iterator[_Found]:
+    declared = [
+        *track.container.pictures,
+        *(picture for tag in track.foreign_tags for picture in tag.pictures),
+    ]
+    if len(declared) > MAX_PICTURES:
+        faults.append(
+            f"The file holds more than the limit of {MAX_PICTURES} pictures, and the rest are left out"
+        )
+    for number, picture in enumerate(declared[:MAX_PICTURES], 1):
+        if picture.mime != _LINK:
+            name, read = f"Picture {number} ({picture.source})", partial(bytes, picture.data)
+            yield _Found(
+                name, picture.source, picture.picture_type, picture.description, examine(picture.data), read
+            )
+
+
+def _beside(track: TrackFacts, faults: list[str]) -> Iterator[_Found]:
+    for path, picture_type in (
+        folder_images.pictures_among(track.sidecars, track.file.path) if track.sidecars else ()
+    ):
+        name = os.path.relpath(path, os.path.dirname(track.file.path))
+        try:
+            stat = os.stat(path)
+            facts = _examine_file(path, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+        except OSError:
+            continue  # It has gone since the folder was listed, and the next scan will see that.
+        except SidecarError as error:
+            faults.append(f"The image {error}")
+            continue
+        read = partial(read_sidecar, path, MAX_IMAGE_BYTES)
+        yield _Found(f"The image {name}", "folder", picture_type, name, facts, read)
+
+
+@lru_cache(maxsize=64)
+def _examine_file(path: str, *stat: int) -> ImageFacts:
+    return examine(read_sidecar(path, MAX_IMAGE_BYTES))
+
+
+def _prominence(found: _Found) -> tuple[bool, bool, bool]:
+    """Many taggers leave the type of a front cover at 0."""
+    return bool(found.facts.fault), found.picture_type != FRONT, found.picture_type != _OTHER
+
+
+def _picture(found: _Found) -> Picture:
+    facts = found.facts
+    return Picture(
+        source=found.source,
+        picture_type=found.picture_type,
+        description=found.description[:_LONGEST_DESCRIPTION],
+        sha256=facts.sha256,
+        size=facts.size,
+        mime=facts.mime,
+        width=facts.width,
+        height=facts.height,
+        damaged=bool(facts.fault),
+        thumbnail=facts.thumbnail,
+        read=found.read,
+    )
