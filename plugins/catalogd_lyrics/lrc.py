@@ -1,0 +1,73 @@
+"""LRC, of which plain text is the case with no time stamps."""
+
+import re
+from collections.abc import Iterator
+
+from catalogd.api import LyricLine
+from catalogd_lyrics.lines import MAX_ITEMS, LyricsError, Words, arranged, body_lines, offset_of, timed_line
+
+# Three numbers alone are minutes, seconds and hundredths: hours count only before a fraction.
+_TIME = r"\s?(-)?(?:(\d{1,3}):(?=\d+:\d+[.,]))?(\d{1,4}):(\d{1,2})(?:[.,:](\d{1,6}))?\s?"
+_LINE_STAMP = re.compile(rf"\s*\[{_TIME}\]")
+_WORD_STAMP = re.compile(rf"[<\[]{_TIME}[>\]]")
+
+
+def parse_lrc(text: str) -> tuple[LyricLine, ...]:
+    """Raises LyricsError past the limits."""
+    return arranged(_placed_lines(text))
+
+
+def _placed_lines(text: str) -> Iterator[tuple[int, LyricLine]]:
+    offset = offset_of(text)
+    place = 0
+    for line in body_lines(text):
+        if line.count(":") > MAX_ITEMS:
+            raise LyricsError("has far more time stamps than any lyrics")
+        starts, rest = _leading_stamps(line)
+        if not starts:
+            yield place, LyricLine(None, line)
+            continue
+        place = max(starts[0], 0)
+        words = _timed_words(rest, starts[0])
+        sung = "".join(word for _, word in words) if words else rest
+        # Word times belong to one of a line's repeats, and move with the others.
+        first = min(starts, key=lambda start: abs(start - words[0][0])) if words else 0
+        for start in dict.fromkeys(starts):
+            moved = [(time + start - first, word) for time, word in words]
+            yield max(start, 0), timed_line(start, sung, moved, offset)
+
+
+def _leading_stamps(line: str) -> tuple[list[int], str]:
+    starts, at = [], 0
+    while stamp := _LINE_STAMP.match(line, at):
+        starts.append(_milliseconds(stamp))
+        at = stamp.end()
+    if not starts and (stamp := _WORD_STAMP.match(line)):
+        starts.append(_milliseconds(stamp))
+    return starts, line[at:].strip()
+
+
+def _timed_words(text: str, start: int) -> Words:
+    words: Words = []
+    at = 0
+    for stamp in _WORD_STAMP.finditer(text):
+        _add_word(words, start, text[at : stamp.start()])
+        start, at = _milliseconds(stamp), stamp.end()
+    if at:
+        _add_word(words, start, text[at:])
+    return words or ([(start, "")] if at else [])
+
+
+def _add_word(words: Words, start: int, word: str) -> None:
+    # Some writers put a space on both sides of each stamp.
+    if not words or words[-1][1][-1].isspace():
+        word = word.lstrip()
+    if word:
+        words.append((start, word))
+
+
+def _milliseconds(stamp: re.Match[str]) -> int:
+    negative, hours, minutes, seconds, fraction = stamp.groups("")
+    whole = (int(hours or 0) * 60 + int(minutes)) * 60 + int(seconds)
+    total = whole * 1000 + round(int(fraction or 0) * 1000 / 10.0 ** len(fraction))
+    return -total if negative else total
