@@ -1,0 +1,116 @@
+"""Chooses the code page in which some bytes make the likeliest text."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+from catalogd.kit.surprise import DOUBLE_BYTE, surprise
+
+WESTERN = "cp1252"
+Evidence = tuple[float, ...]
+"""For each candidate, the bits by which a file's earlier text speaks against it."""
+
+# Each candidate, and the bits it starts behind.
+_CANDIDATES = {WESTERN: 0, "cp1251": 4, "gb18030": 3, "big5hkscs": 4, "cp932": 4, "cp949": 4}
+# ID3v1's fields hold 30 bytes, or 28 before a track number, and writers cut text to fit.
+_FIELD_WIDTHS = range(28, 31)
+# A few hundred characters leave no doubt.
+_SAMPLE_BYTES = 1024
+_FOREIGN_PASSAGE = re.compile(rb"[ -~]{0,8}+(?:[\x80-\xff][ -~]{0,8}+){1,256}")
+# Enough to settle a short value, too little to overrule a sidecar in another code page.
+_MAX_EVIDENCE = 12.0
+# chardet is asked only about candidates this many bits from the best, and its confidence is worth as many.
+_DOUBT = 10.0
+# More than this is almost never valid UTF-8 by chance.
+_MAX_CHANCE_BYTES = 12
+
+
+def decode_field(value: bytes, encoding: str, errors: str) -> str:
+    """Decode, and drop half a character at the end of a full fixed-width field."""
+    if len(value) in _FIELD_WIDTHS:
+        text = codecs.getincrementaldecoder(encoding)(errors).decode(value)
+        if not text.isascii():
+            return text
+    return value.decode(encoding, errors)
+
+
+def guess(values: Sequence[bytes], earlier: Evidence) -> tuple[str, Evidence]:
+    """The likeliest code page, and the evidence to bring to the file's next guess."""
+    return _guess(_sample(values), earlier)
+
+
+def is_chance_utf8(value: bytes, encoding: str) -> bool:
+    """Whether a value that is valid UTF-8 is more likely in the encoding of its neighbours."""
+    if value.isascii() or len(value.translate(None, bytes(range(128)))) > _MAX_CHANCE_BYTES:
+        return False
+    encoding = codecs.lookup(encoding).name
+    if encoding not in (*DOUBLE_BYTE, "gbk", "gb2312", "big5", "cp950", "euc_kr", "shift_jis"):
+        return False
+    try:
+        text = value.decode("utf-8")
+        value.decode(encoding)
+    except UnicodeError:
+        return False
+    words = [word for word in text.split() if not word.isascii()]
+    return not any(map(_is_likely_word, words))
+
+
+def _is_likely_word(word: str) -> bool:
+    if all(character.isascii() or character >= "\u0800" for character in word):
+        return True
+    scripts = {unicodedata.name(letter, "").partition(" ")[0] for letter in word if letter.isalpha()}
+    if scripts <= {"LATIN"}:
+        return word in "©®àè" or any(character.isascii() for character in word)
+    return len(scripts) == 1 and len(word) > 2
+
+
+def _sample(values: Sequence[bytes]) -> tuple[bytes, ...]:
+    """Short values whole, and of long ones the passages that are not ASCII."""
+    sample: list[bytes] = []
+    room = _SAMPLE_BYTES
+    for value in values:
+        is_short = len(value) <= _FIELD_WIDTHS[-1]
+        for passage in [value] if is_short else (found[0] for found in _FOREIGN_PASSAGE.finditer(value)):
+            # The line end keeps a passage from passing for a fixed-width field.
+            sample.append(passage if is_short else passage + b"\n")
+            room -= len(passage)
+            if room <= 0:
+                return tuple(sample)
+    return tuple(sample)
+
+
+# The tracks of an album share a cue sheet, and often all their legacy tags.
+@lru_cache(maxsize=64)
+def _guess(sample: tuple[bytes, ...], earlier: Evidence) -> tuple[str, Evidence]:
+    bits = {
+        name: start + sum(_surprise(value, name) for value in sample)
+        for name, start in zip(_CANDIDATES, earlier or _CANDIDATES.values(), strict=True)
+    }
+    least = min(bits.values())
+    close = [name for name in bits if bits[name] - least < _DOUBT]
+    # chardet takes short Western text for Cyrillic, so it has no say against that reading.
+    if len(close) > 1 and bits[WESTERN] > least:
+        for name, confidence in _confidences(b" ".join(sample), close).items():
+            bits[name] -= confidence * _DOUBT
+    best = min(bits, key=bits.__getitem__)
+    return best, tuple(min(each - bits[best], _MAX_EVIDENCE) for each in bits.values())
+
+
+def _surprise(value: bytes, encoding: str) -> float:
+    return surprise(decode_field(value, encoding, "replace"), encoding)
+
+
+def _confidences(sample: bytes, candidates: Sequence[str]) -> dict[str, float]:
+    import chardet
+
+    results = chardet.detect_all(
+        sample,
+        ignore_threshold=True,
+        compat_names=False,
+        include_encodings=candidates,
+        no_match_encoding=candidates[0],
+    )
+    found = {codecs.lookup(each["encoding"]).name: each["confidence"] for each in results if each["encoding"]}
+    return {name: found.get(name, 0.0) for name in candidates}
