@@ -16,6 +16,8 @@ _MARKS = (
 )
 _WIDE_SAMPLE = 4096
 _PLAIN_CHARACTER = re.compile(r"[\t\n\r -~]")
+# Even Chinese lyrics end a line that often.
+_MIN_PLAIN_SHARE = 1 / 40
 _BEYOND_LATIN1 = re.compile(rb"[\x80-\x9f]")
 # A code page seldom yields more than one valid UTF-8 sequence for each invalid one.
 _GOOD_PER_BAD = 3
@@ -112,10 +114,14 @@ def _marked(data: bytes) -> str | None:
 def _unmarked_wide(data: bytes) -> str | None:
     """UTF-16 or UTF-32 with no mark, which shows by its spaces, digits and line ends."""
     sample = data[:_WIDE_SAMPLE]
-    zeros = sample.rstrip(b"\0").count(0)
-    if not zeros:
+    if b"\0" not in sample.rstrip(b"\0"):
         return None
-    plain = {name: len(_PLAIN_CHARACTER.findall(sample.decode(name, "replace"))) for _, name in _MARKS}
-    best = max(plain, key=plain.__getitem__)
-    # A stray zero in narrow text also makes one such character.
-    return data.decode(best, "replace") if plain[best] * 40 > len(sample) and plain[best] > 1 else None
+    shares = {name: _plain_share(sample.decode(name, "replace")) for _, name in _MARKS}
+    best = max(shares, key=shares.__getitem__)
+    return data.decode(best, "replace") if shares[best] > _MIN_PLAIN_SHARE else None
+
+
+def _plain_share(text: str) -> float:
+    """One plain character does not count: a stray zero in narrow text makes as much."""
+    wrong = text.rstrip("\0").count("\0") + text.count("\ufffd")
+    return (len(_PLAIN_CHARACTER.findall(text)) - wrong - 1) / len(text)

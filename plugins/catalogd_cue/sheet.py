@@ -8,7 +8,7 @@ _FRAMES_PER_SECOND = 75
 MAX_TRACKS = 10_000
 
 _COMMAND = re.compile(
-    r"^[^\S\n]*+(?:REM[^\S\n]++)?(FILE|TRACK|INDEX|TITLE|PERFORMER|DATE|GENRE)\b(.*)",
+    r"^[^\S\n]*+(?:REM[^\S\n]++(?=DATE|GENRE))?(FILE|TRACK|INDEX|TITLE|PERFORMER|DATE|GENRE)\b(.*)",
     re.IGNORECASE | re.MULTILINE,
 )
 _TRACK = re.compile(r"(\d{1,5})\b\s*(\w*)")

@@ -55,7 +55,10 @@ def _timed_words(text: str, start: int) -> Words:
         start, at = _milliseconds(stamp), stamp.end()
     if at:
         _add_word(words, start, text[at:])
-    return words or ([(start, "")] if at else [])
+    if not words:
+        return [(start, "")] if at else []
+    last_start, last_word = words.pop()
+    return [*words, (last_start, last_word.rstrip())]
 
 
 def _add_word(words: Words, start: int, word: str) -> None:

@@ -1,0 +1,124 @@
+import zlib
+from itertools import cycle
+
+import pytest
+
+from catalogd.api import LyricLine
+from catalogd.testing import read_track, write_flac
+from catalogd_lyrics.krc import parse_krc
+from catalogd_lyrics.lines import MAX_BYTES
+from catalogd_lyrics.lrc import parse_lrc
+from support.mangling import mangled
+
+LRC = "[ti:歌]\r\n[offset:0]\r\n[00:01.50]<00:01.50>今天的<00:02.00>天气真好啊\r\n"
+KRC = "[ti:歌]\n[1500,900]<0,400,0>今天的<500,400,0>天气真好啊\n"
+
+
+def packed(text):
+    mask = cycle(b"@Gaw^2tGQ61-\xce\xd2ni")
+    return b"krc1" + bytes(byte ^ next(mask) for byte in zlib.compress(text))
+
+
+def track_with(folder, sidecars, **tags):
+    for name, data in sidecars.items():
+        (folder / name).write_bytes(data)
+    return read_track(write_flac(folder / "a.flac", tags, seconds=0.01))
+
+
+def lines(track):
+    return [(line["time"], line["text"]) for line in track["lyrics"]["lines"]]
+
+
+def codes(track):
+    return {finding["code"] for finding in track["findings"]}
+
+
+@pytest.mark.parametrize(
+    ("stamp", "time"),
+    {
+        "1:02": 62,
+        "01:02.5": 62.5,
+        "01:02.05": 62.05,
+        "01:02.005": 62.005,
+        "01:02:50": 62.5,
+        "01:02,50": 62.5,
+        "1:01:02.50": 3662.5,
+        "120:00.00": 7200,
+        "00:00.12345": 0.123,
+        "-00:01.00": 0,
+    }.items(),
+)
+def test_stamp_spellings(stamp, time):
+    assert parse_lrc(f"[{stamp}] la") == (LyricLine(time, "la"),)
+
+
+def test_repeats_translations_and_offset():
+    found = parse_lrc(
+        "[ar:x][offset:+500]\n[Chorus: both]\n[00:09][00:00.2]la\n\n[00:04]uno\n[00:04]one\n[00:05]"
+    )
+    expected = [(None, "[Chorus: both]"), (0, "la"), (3.5, "uno"), (3.5, "one"), (4.5, ""), (8.5, "la")]
+    assert [(line.time, line.text) for line in found] == expected
+
+
+@pytest.mark.parametrize("text", ["<00:01> one <00:02> two <00:03>", "one [00:02]two[00:03]"])
+def test_word_times_move_with_each_repeat(text):
+    assert parse_lrc(f"[00:01][00:11]{text}") == (
+        LyricLine(1, "one two", ((1, "one "), (2, "two"))),
+        LyricLine(11, "one two", ((11, "one "), (12, "two"))),
+    )
+
+
+def test_krc_word_times_and_offset():
+    assert parse_krc("[offset:-500]\n" + KRC) == (
+        LyricLine(2, "今天的天气真好啊", ((2, "今天的"), (2.5, "天气真好啊"))),
+    )
+
+
+@pytest.mark.parametrize("name", ["LYRICS", "UNSYNCEDLYRICS", "UNSYNCED LYRICS", "LYRICS-ENG"])
+def test_plain_lyrics_keep_their_stanzas(tmp_path, name):
+    track = track_with(tmp_path, {}, LYRICIST="Someone", **{name: "\n[Chorus]\r\nla\r\n\r\ndi\n"})
+    assert lines(track) == [(None, "[Chorus]"), (None, "la"), (None, ""), (None, "di")]
+    assert track["lyrics"]["source"] == f"{name} tag"
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [("a.LRC", LRC.encode("utf-16")), ("a.flac.txt", LRC.encode("gbk")), ("a.krc", packed(KRC.encode()))],
+)
+def test_synced_sidecar_beats_a_plain_tag(tmp_path, name, data):
+    track = track_with(tmp_path, {name: data}, LYRICS="plain")
+    assert (lines(track), track["lyrics"]["source"]) == ([(1.5, "今天的天气真好啊")], name)
+    assert codes(track) == ({"legacy-encoding"} if name.endswith("txt") else set())
+
+
+def test_unused_sidecar_leaves_no_note(tmp_path):
+    track = track_with(tmp_path, {"a.txt": "今天的天气真好啊".encode("gbk")}, LYRICS="la")
+    assert (lines(track), codes(track)) == ([(None, "la")], set())
+
+
+BAD = {
+    "cut.krc": packed(KRC.encode())[:-9],
+    "damaged.krc": b"krc1 and no stream",
+    "bomb.krc": packed(bytes(MAX_BYTES * 2)),
+    "large.lrc": b"a" * (MAX_BYTES + 1),
+    "binary.lrc": bytes(range(1, 256)) * 4,
+    "repeats.lrc": b"".join(b"[%d:00]" % minute for minute in range(5000)) + b"la" * 5000,
+}
+
+
+@pytest.mark.parametrize("case", BAD)
+def test_bad_sidecar_is_a_warning_and_the_tag_is_still_read(tmp_path, case):
+    name = "a" + case[-4:]
+    track = track_with(tmp_path, {name: BAD[case]}, LYRICS="la")
+    (finding,) = track["findings"]
+    assert (finding["code"], lines(track)) == ("metadata-malformed", [(None, "la")])
+    assert name in finding["message"]
+
+
+def test_mangled_lyrics_fail_no_plugin(tmp_path):
+    for seed in range(80):
+        sidecars = {
+            "a.lrc": mangled(LRC.encode() * 3, seed),
+            "a.krc": packed(mangled(KRC.encode() * 3, seed)),
+        }
+        assert codes(track_with(tmp_path, sidecars)) <= {"metadata-malformed", "legacy-encoding"}
