@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -17,10 +18,8 @@ _EDGE = 32
 _IS_HEADER = 1 << 29
 _ITEM = re.compile(rb"(....)([\0-\7])\0\0\0([ -~]{1,255})\0", re.DOTALL)
 _ITEM_FLAGS = re.compile(rb"[\0-\7]\0\0\0[ -~]{2,255}\0")
-_LONGEST_ITEM_HEADER = 264
+_WORD = re.compile(rb"[A-Za-z]{4}")
 _BINARY = 1
-# Each guess at the first item of a tag with a wrong size walks all the items after it.
-_MAX_GUESSES = 16
 _IMAGE_STARTS = (b"\xff\xd8\xff", b"\x89PNG", b"GIF8")
 
 
@@ -90,21 +89,33 @@ def at_tail(file: AudioFile, start: int, ends: ByteRange) -> Place | None:
     if start <= first <= at:
         if first - _EDGE >= start and _is_header(file, first - _EDGE):
             return Place("apev2", first - _EDGE, end)
-        if _ITEM.match(file.read(first, _LONGEST_ITEM_HEADER)) or (first == at and not footer.items):
+        if _begins_items(file.read(first, min(at - first, MAX_TAG_BYTES)), footer.items):
             return Place("apev2", first, end)
     header = find_last(file, _MARK, start, at)
     if header is not None and header + _EDGE <= at and _is_header(file, header):
         return Place("apev2", header, end, WRONG_SIZE)
-    return Place("apev2", _first_item(file, start, at), end, WRONG_SIZE)
+    found = _first_item(file, start, at)
+    return Place("apev2", found, end, None if found == first else WRONG_SIZE)
+
+
+def _begins_items(data: bytes, count: int) -> bool:
+    """Whether the declared items are there, or at least a first one whose name no audio would spell."""
+    if not data:
+        return not count
+    item = _ITEM.match(data)
+    return bool(item and (_items_end(data) == len(data) or _WORD.match(item[3])))
 
 
 def _first_item(file: AudioFile, start: int, footer: int) -> int:
     """The first offset from which items lead exactly to the footer."""
     start = max(start, footer - MAX_GAP)
     data = file.read(start, footer - start)
-    guesses = (flags.start() - 4 for flags in _ITEM_FLAGS.finditer(data, 4))
-    possible = islice((at for at in guesses if any(_items(data, at))), _MAX_GUESSES)
-    return next((start + at for at in possible if _items_end(data, at) == len(data)), footer)
+    first = len(data)
+    for flags in reversed(deque(_ITEM_FLAGS.finditer(data, 4), MAX_ENTRIES)):
+        item = next(_items(data, flags.start() - 4), None)
+        if item and item.end == first:
+            first = flags.start() - 4
+    return start + first
 
 
 def parse(draft: Draft) -> None:

@@ -30,8 +30,8 @@ class _Cursor:
         self._byte_order: str | None = None
 
     @property
-    def has_more(self) -> bool:
-        return self._at < len(self._data)
+    def left(self) -> int:
+        return len(self._data) - self._at
 
     def take(self, count: int) -> bytes:
         self._at += count
@@ -140,6 +140,7 @@ def _split_synced(parts: Parts, cursor: _Cursor) -> None:
     parts.label = _label(cursor.take(3))
     parts.numbers = list(cursor.take(2))
     parts.texts = [cursor.text()]
-    while cursor.has_more:
+    # A stamp takes four bytes, so fewer can only be padding.
+    while cursor.left > 4:
         parts.texts.append(cursor.text())
         parts.numbers.append(int.from_bytes(cursor.take(4)))

@@ -5,7 +5,15 @@ from itertools import islice
 from catalogd.api import AudioFile, ByteRange
 from catalogd_id3.draft import WRONG_SIZE, Place
 from catalogd_id3.id3v2_frames import HEADER_SIZE, Body, Header, parse_header
-from catalogd_id3.landmarks import FLAC_START, after_zeros, find_last, find_start, find_trailer, is_start
+from catalogd_id3.landmarks import (
+    FLAC_START,
+    after_zeros,
+    find_last,
+    find_start,
+    find_trailer,
+    is_start,
+    leads_to,
+)
 from catalogd_id3.limits import MAX_ENTRIES, MAX_GAP, MIB
 
 
@@ -14,17 +22,23 @@ def at_head(file: AudioFile, start: int, end: int) -> Place | None:
     if not header:
         return None
     declared = start + header.length
-    if declared <= end and (is_start(file, declared) or is_start(file, after_zeros(file, declared, end))):
-        return Place("id3v2", start, declared)
-    stop = _true_end(file, header, start + HEADER_SIZE, declared, end)
+    is_borne_out = declared <= end and file.read(declared, len(FLAC_START)) == FLAC_START
+    stop = declared if is_borne_out else _true_end(file, header, start + HEADER_SIZE, declared, end)
     return Place("id3v2", start, stop, None if stop == declared else WRONG_SIZE)
 
 
 def _true_end(file: AudioFile, header: Header, first: int, declared: int, end: int) -> int:
-    data = file.read(first, min(end - first, header.size + MIB, MAX_GAP))
-    body = Body(header, data)
-    frames_end = first + max((frame.end for frame in islice(body.frames(), MAX_ENTRIES)), default=0)
+    is_plausible = declared <= end and (
+        is_start(file, declared) or is_start(file, after_zeros(file, declared, end))
+    )
+    # A size that is too small leaves frames beyond it.
+    data = file.read(first, min(end - first, header.size + (0 if is_plausible else MIB), MAX_GAP))
+    frames = islice(Body(header, data).frames(), MAX_ENTRIES)
+    frames_end = first + max((frame.end for frame in frames), default=0)
     solid = after_zeros(file, frames_end, end)
+    if is_plausible:
+        # Old audio may linger in the padding, but only swallowed audio runs on into the rest.
+        return solid if solid < declared and leads_to(file, solid, declared) else declared
     if is_start(file, solid):
         return solid
     if found := find_start(file, frames_end, min(declared, end)):

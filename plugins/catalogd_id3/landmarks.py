@@ -62,6 +62,15 @@ def is_start(file: AudioFile, offset: int) -> bool:
     return True
 
 
+def leads_to(file: AudioFile, start: int, end: int) -> bool:
+    """Whether the audio that begins at `start` carries on at `end`."""
+    if file.read(start, len(FLAC_START)) == FLAC_START:
+        return True
+    while start < end and (frame := mpeg_frame(file, start)):
+        start += frame.length
+    return start >= end and mpeg_frame(file, start) is not None
+
+
 def find_start(file: AudioFile, start: int, end: int) -> int | None:
     data = file.read(start, min(end - start + 12, MAX_GAP))
     offsets = (start + match.start() for match in islice(_STARTS.finditer(data), _MAX_FALSE_STARTS))
@@ -117,7 +126,7 @@ def _crc_holds(frame: bytes) -> bool:
 
 
 def find_trailer(file: AudioFile, mark: bytes, size: int, start: int, ends: ByteRange) -> int | None:
-    """The offset of `size` bytes that begin with `mark` and end within `ends`, bounds included."""
+    """The last offset of `size` bytes that begin with `mark` and end within `ends`, bounds included."""
     first = max(start, ends.start - size)
-    at = file.read(first, min(ends.start, ends.end - size + len(mark)) - first).find(mark)
+    at = file.read(first, min(ends.start, ends.end - size + len(mark)) - first).rfind(mark)
     return first + at if at >= 0 else None
