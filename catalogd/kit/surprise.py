@@ -58,7 +58,8 @@ _ODDITIES = {
         (f"[{_WESTERN_LETTER}](?=[{_WESTERN_LETTER}])", 1),
         ("[^\0-\x7f](?=[^\0-\x7f]{2})", 5),
         ("[a-zß-öø-ÿ](?=[À-ÖØ-Þ])|[à-öø-ÿ](?=[A-Z])", 7),
-        ("(?<![A-Za-z])[^\0-\x7f]{2,}(?![A-Za-z])", 6),
+        # Only Icelandic has common words with no ASCII letter.
+        ("(?<![A-Za-z])(?![Þþ][áóúæ]\\b)[^\0-\x7f]{2,}(?![A-Za-z])", 6),
         ("(?<=\\w)[¡¿©§]|[®°™](?=[^\\W\\dCF])", 6),
     ),
     "cp1251": (

@@ -30,6 +30,11 @@ def test_declared_latin1_is_no_guess():
         assert reader.guesses == []
 
 
+@pytest.mark.parametrize("text", ["Þú", "þá", "à", "Ö", "Jää", "AÇÃO", "Nº 5"])
+def test_shortest_western_words_stay_western(text):
+    assert read(text.encode("latin-1")) == [text]
+
+
 def test_guess_is_recorded_with_its_bytes():
     reader, raw = TextReader(), "Группа крови".encode("cp1251")
     assert reader.decode([b"plain", raw], "tag", declared_latin1=True) == ["plain", "Группа крови"]
