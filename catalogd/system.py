@@ -51,6 +51,14 @@ def mount_points() -> set[str]:
     return {point for point, _ in _mount_table()}
 
 
+def mount_of(path: str) -> str:
+    """The folder at which the file system that holds `path` is mounted."""
+    points, folder = mount_points(), os.path.realpath(path)
+    while folder not in points and not os.path.ismount(folder):
+        folder = os.path.dirname(folder)
+    return folder
+
+
 def _mount_table() -> list[tuple[str, str]]:
     """Each mount's folder and file system type, in the order of mounting."""
     try:

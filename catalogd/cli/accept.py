@@ -26,8 +26,9 @@ def accept(ctx: typer.Context, query: RequiredQuery) -> None:
 
     session.require_catalog()
     indexer = session.indexer(session.workers())
+    where = session.select_some(indexer.database, query)
     with progress_bar() as progress:
-        accepted, left = accept_selection(indexer, session.select(indexer.database, query).where, progress)
+        accepted, left = accept_selection(indexer, where, progress)
     for state, events, _ in accepted:
         print(printable(f"Accepted {events[0].detail}: {state.path}"))
     for state in left:

@@ -77,14 +77,12 @@ def move(ctx: typer.Context, old: str, new: str) -> None:
       catalogd roots move /mnt/old /mnt/new
     """
     session, started = Session.of(ctx), time.monotonic()
-    from catalogd.library.indexer import Target
-    from catalogd.library.roots import hand_over, remembered_area
+    from catalogd.library.roots import move_root, remembered_area
 
     session.require_catalog()
     indexer = session.indexer(session.workers())
     area = remembered_area(indexer.storage, old, session.config.library.roots)
-    target = hand_over(indexer.storage, indexer.database, area, new)
     with progress_bar() as progress:
-        result = indexer.scan([Target(target)], progress)
+        result = move_root(indexer, area, new, progress)
     report_pass("Scanned", result, time.monotonic() - started)
     raise typer.Exit(2 if result.offline else 0)

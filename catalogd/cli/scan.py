@@ -37,7 +37,7 @@ def scan(
     from catalogd.library.indexer import Target
     from catalogd.library.roots import adopt_folders, require_folders
 
-    if not session.catalog_path.exists() and not session.config.library.roots:
+    if not session.has_catalog() and not session.config.library.roots:
         require_folders(folders or ())
     indexer = session.indexer(session.workers(jobs))
     targets = [Target(folder) for folder in adopt_folders(indexer.storage, folders or ())]

@@ -18,6 +18,8 @@ from catalogd.errors import CatalogdError
 from catalogd.reports.terminal import printable
 
 if TYPE_CHECKING:
+    from sqlalchemy import ColumnElement
+
     from catalogd.library.indexer import Indexer
     from catalogd.library.storage import Storage
     from catalogd.model import PluginInfo
@@ -70,7 +72,7 @@ class Session(ExitStack):
         """Only a writer creates the catalog. Until then, readers see an empty one."""
         from catalogd.store.opening import open_database
 
-        path = self.catalog_path if writable or self.catalog_path.exists() else None
+        path = self.catalog_path if writable or self.has_catalog() else None
         if not path:
             tell(self._no_catalog())
         database = open_database(
@@ -78,8 +80,11 @@ class Session(ExitStack):
         )
         return self.enter_context(closing(database))
 
+    def has_catalog(self) -> bool:
+        return self.catalog_path.exists() and self.catalog_path.stat().st_size > 0
+
     def require_catalog(self) -> None:
-        if not self.catalog_path.exists():
+        if not self.has_catalog():
             raise CatalogdError(self._no_catalog())
 
     def _no_catalog(self) -> str:
@@ -89,6 +94,16 @@ class Session(ExitStack):
         from catalogd.store.selection import select_tracks
 
         return select_tracks(query or ())
+
+    def select_some(self, database: Database, query: Sequence[str] | None) -> ColumnElement[bool]:
+        """For a command whose silence on a mistyped query would look like success."""
+        from catalogd.store import totals
+
+        where = self.select(database, query).where
+        with database.reading() as connection:
+            if query and not totals.count(connection, where):
+                tell("No track matches. A file's path must begin with / or ./")
+        return where
 
     @cached_property
     def plugins(self) -> Plugins:

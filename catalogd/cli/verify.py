@@ -45,10 +45,12 @@ def verify(
 
     session.require_catalog()
     indexer = session.indexer(session.workers(jobs))
+    indexer.database.check_integrity()
+    where = session.select_some(indexer.database, query)
     with progress_bar() as progress:
         result = verify_selection(
             indexer,
-            session.select(indexer.database, query).where,
+            where,
             progress,
             verified_before=None if older_than is None else ago(older_than),
             deep=deep,

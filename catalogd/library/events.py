@@ -1,8 +1,8 @@
 """What happened to a track between two of its states."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from catalogd.model import Json, Status, Tags
+from catalogd.model import Finding, Json, Status, Tags
 from catalogd.state import Event, EventKind, TrackState
 
 _QUOTED_LETTERS = 80
@@ -40,14 +40,12 @@ def _audio(old: TrackState, new: TrackState) -> Iterator[Event]:
         return
     other_audio = not then or (then.audio != now.audio and then.whole != now.whole)
     if new.is_damaged:
-        new_faults = (
-            {error.code for error in new.errors} - {error.code for error in old.errors} - {"read-error"}
-        )
-        if new_faults or (other_audio and then and then.whole) or (new.lost_rest and not old.lost_rest):
+        fresh = _codes(new.errors) - _codes(old.errors) or _codes(new.findings) & _codes(old.accepted)
+        fresh &= _codes(new.errors) - {"read-error"}
+        if fresh or (other_audio and then and then.whole) or (new.lost_rest and not old.lost_rest):
             changes = _tag_changes(old.tags, new.tags) if new.lost_rest != old.lost_rest else {}
-            yield Event(
-                EventKind.DAMAGED, "; ".join(filter(None, [_faults(new), _quoted(changes)])), changes or None
-            )
+            detail = "; ".join(filter(None, [_faults(new), _quoted(changes)]))
+            yield Event(EventKind.DAMAGED, detail, changes or None)
     elif new.is_replaced:
         if not old.is_replaced or (
             other_audio and (not new.md5_decoded or new.md5_decoded != old.md5_decoded)
@@ -57,6 +55,10 @@ def _audio(old: TrackState, new: TrackState) -> Iterator[Event]:
         yield Event(EventKind.RECOVERED)
     elif old.baseline and old.baseline.prints.audio != now.audio and old.baseline.prints.whole != now.whole:
         yield Event(EventKind.REENCODED, "other bytes, the same audio")
+
+
+def _codes(findings: Iterable[Finding]) -> set[str]:
+    return {finding.code for finding in findings}
 
 
 def _faults(state: TrackState) -> str:

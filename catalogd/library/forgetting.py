@@ -15,7 +15,9 @@ def prunable(storage: Storage, database: Database, where: ColumnElement[bool]) -
     with database.reading() as connection:
         missing = inventory.paths_where(connection, where & ~inventory.PRESENT)
         taken = inventory.last_seen(connection, missing.values())
-    gone = storage.gone_among(missing.values()) | taken.keys()
+    roots = storage.roots()
+    rootless = {path for path in missing.values() if not any(is_within(path, root) for root in roots)}
+    gone = storage.gone_among(missing.values()) | taken.keys() | rootless
     doomed = {track_id: path for track_id, path in missing.items() if path in gone}
     return doomed, len(missing) - len(doomed)
 

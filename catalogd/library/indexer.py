@@ -18,6 +18,7 @@ from catalogd.model import PluginInfo
 from catalogd.paths import is_within, outermost
 from catalogd.pipeline.workers import Source, Workers
 from catalogd.readings import Depth, FileStat, Reading, ReadOptions, Request
+from catalogd.state import EventKind
 from catalogd.store import inventory
 from catalogd.store.database import Database
 from catalogd.store.known_audio import CataloguedAudio
@@ -86,6 +87,8 @@ class Indexer:
         progress.reading(len(changed), sum(listing.files[name].size for listing, name in changed))
         self._read(changed, ReadOptions(depth=depth, known=self._known), recorder, progress)
         self._finish(recorder, progress, depth)
+        if recorder.tally.events[EventKind.MOVED]:
+            self.storage.forget_vacated_roots()
         result.offline = self.storage.offline(folders)
         return result
 

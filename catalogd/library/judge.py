@@ -13,7 +13,7 @@ NEVER = moment(0)
 
 _SILENT = (
     "{} changed while nothing wrote to the file, which points to a failing disk. Restore the file from a "
-    "backup, or run `catalogd accept` if it is right as it is."
+    "backup. If it is right as it is, or is an older copy that you restored, run `catalogd accept`."
 )
 _SILENT_AUDIO = Finding.error("silent-change", _SILENT.format("The audio"))
 _SILENT_REST = Finding.error("silent-change", _SILENT.format("A tag, a cover or other metadata"))
@@ -51,8 +51,11 @@ def went_missing(old: TrackState) -> Decision:
     return Decision(replace(old, status=Status.MISSING, inputs=0), (Event(EventKind.MISSING),))
 
 
-def accept(shown: TrackState, current: TrackState) -> Decision | None:
-    """Silence what the user saw in `shown`, and take `current` as the baseline if that leaves it good."""
+def accept(shown: TrackState, current: TrackState, singled_out: bool) -> Decision | None:
+    """Silence what the user saw in `shown`, and take `current` as the baseline if that leaves it good.
+
+    Whoever has `singled_out` one file means its audio, even if no scan has seen that yet.
+    """
     prints = current.prints
     if current.status is Status.MISSING or not current.needs_action:
         return None
@@ -60,7 +63,9 @@ def accept(shown: TrackState, current: TrackState) -> Decision | None:
         finding
         for finding in current.findings
         if finding.severity is not Severity.NOTE
-        and (finding == _REPLACED or _is_among(finding, shown.findings, shown.prints, prints))
+        and (
+            (singled_out and finding == _REPLACED) or _is_among(finding, shown.findings, shown.prints, prints)
+        )
     ]
     if not silenced:
         return None
@@ -97,6 +102,7 @@ def _unreadable(before: TrackState, reading: Reading, now: str) -> TrackState:
         path=reading.path,
         status=Status.DAMAGED if before.is_damaged else Status.UNREADABLE,
         stat=before.stat if before.prints else reading.stat,
+        device=before.device if before.prints else reading.device,
         inputs=0,
         findings=tuple(dict.fromkeys(standing + fresh)),
         checked_at=now,
@@ -123,7 +129,7 @@ def _examined(before: TrackState, reading: Reading, prints: Fingerprints, now: s
     md5 = reading.md5_decoded
     broken = any(finding.severity is Severity.ERROR for finding in reading.findings)
     lost_audio, lost_rest = _silent_losses(before, reading, prints, broken)
-    baseline = before.baseline
+    baseline = before.baseline or _promised_audio(before, md5)
     replaced = bool(baseline and not broken and not lost_audio and not baseline.sounds_like(prints, md5))
     alarms = ((_SILENT_AUDIO, lost_audio and not broken), (_SILENT_REST, lost_rest), (_REPLACED, replaced))
     findings = [*(finding for finding, raised in alarms if raised), *reading.findings]
@@ -146,6 +152,16 @@ def _examined(before: TrackState, reading: Reading, prints: Fingerprints, now: s
     return _verified(new, now) if reading.audio_read else new
 
 
+def _promised_audio(before: TrackState, md5: str | None) -> Baseline | None:
+    """For a file that never was good, its stored MD5 stands in, so that re-encoding cannot hide a loss."""
+    if not before.is_damaged or not before.md5_stored or not before.prints:
+        return None
+    only_the_md5_was_wrong = {error.code for error in before.errors} == {"md5-mismatch"}
+    if only_the_md5_was_wrong and md5 == before.md5_decoded:
+        return None
+    return Baseline(Fingerprints(0, None, before.prints.rest, None), before.md5_stored)
+
+
 def _silent_losses(
     before: TrackState, reading: Reading, prints: Fingerprints, broken: bool
 ) -> tuple[bytes | None, bytes | None]:
@@ -153,15 +169,16 @@ def _silent_losses(
     lost_audio, lost_rest, last = before.lost_audio, before.lost_rest, before.prints
     if before.baseline and prints.whole == before.baseline.prints.whole:
         return None, None
-    if last and last.whole and last.whole != prints.whole:
+    if last and last.whole != prints.whole:
         was, stat = before.stat, reading.stat
         same_size_and_mtime = (was.size, was.mtime_ns) == (stat.size, stat.mtime_ns)
         untouched = same_size_and_mtime and was.ctime_ns == stat.ctime_ns
-        if untouched and prints.rest != last.rest and (prints.audio == last.audio or not broken):
+        same_division = prints.audio_length == last.audio_length
+        if untouched and prints.rest != last.rest and (same_division or (last.whole and not broken)):
             lost_rest = lost_rest or last.rest
         # Where no decoder can vouch for the audio, a kept mtime is suspect enough.
         quiet = untouched if reading.report else same_size_and_mtime
-        if quiet and prints.audio != last.audio and not broken and not before.is_damaged:
+        if quiet and last.audio and prints.audio != last.audio and not broken and not before.is_damaged:
             lost_audio = last.audio
     good = before.baseline.prints if before.baseline else None
     audio_is_back = prints.audio in (lost_audio, good and good.audio)
@@ -215,7 +232,7 @@ def _is_among(
     finding: Finding, known: Iterable[Finding], then: Fingerprints | None, now: Fingerprints | None
 ) -> bool:
     """A retag moves a finding's ranges, so they do not count. An error in other bytes is another fault."""
-    if finding.severity is Severity.ERROR and then and now:
+    if (finding.severity is Severity.ERROR or finding == _REPLACED) and then and now:
         if finding == _SILENT_REST:
             same_bytes = then.rest == now.rest
         else:

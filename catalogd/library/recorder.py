@@ -1,5 +1,6 @@
 """Finds the track that each reading belongs to, and records the verdict."""
 
+import os
 import pickle
 import zlib
 from collections import Counter
@@ -15,7 +16,7 @@ from catalogd.library.judge import judge, went_missing
 from catalogd.library.matching import Traits
 from catalogd.library.storage import Storage, is_absent, is_spelt_as_listed
 from catalogd.model import Status
-from catalogd.readings import FileStat, Outcome, Reading, stat_of
+from catalogd.readings import NO_STAT, FileStat, Outcome, Reading, stat_of
 from catalogd.state import Decision, Event, EventKind, TrackState
 from catalogd.store import inventory
 from catalogd.store.database import Database
@@ -75,7 +76,11 @@ class Recorder:
             for reading in usable:
                 traits = matching.traits_of_reading(reading)
                 resident = residents.get(reading.path)
-                if not reading.prints or (resident and _is_same_track(resident[1], reading.stat, traits)):
+                if resident:
+                    placed = not reading.prints or _is_same_track(resident[1], reading.stat, traits)
+                else:
+                    placed = reading.outcome is Outcome.SAME or reading.stat == NO_STAT
+                if placed:
                     self._save(writer, resident, reading)
                 else:
                     strangers[reading.path] = reading, traits
@@ -189,7 +194,7 @@ class Recorder:
         keys = {key for traits in arrivals.values() for key in traits.keys}
         twins = inventory.states(connection, inventory.known_by(connection, keys) - self._staying)
         gone = self._storage.gone_among(
-            state.path for state in twins.values() if state.status is not Status.MISSING
+            (state.path for state in twins.values() if state.status is not Status.MISSING), emptied_too=True
         )
         by_inode = {traits.inode: path for path, traits in arrivals.items()}
         departed, changed = {}, {}
@@ -252,7 +257,9 @@ def _is_present(resident: tuple[int, TrackState] | None) -> bool:
 
 
 def _was_renamed(old_path: str, same_inode: str | None) -> bool:
-    """Proof even if its root is now empty, or the file system ignores case and still finds the old name."""
+    """Proof even if its root is offline, or the old name still finds it through a link or in another case."""
     if same_inode is None or same_inode == old_path:
         return False
+    if os.path.realpath(old_path) == same_inode:
+        return True
     return is_absent(old_path) or (fold(old_path) == fold(same_inode) and not is_spelt_as_listed(old_path))

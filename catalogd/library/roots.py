@@ -4,10 +4,13 @@ import os
 from collections.abc import Sequence
 
 from catalogd.errors import CatalogdError
+from catalogd.library.indexer import Indexer, PassResult, Target
+from catalogd.library.progress import Progress
 from catalogd.library.storage import Storage
 from catalogd.model import Json
 from catalogd.paths import is_within, resolve
-from catalogd.store import inventory, totals
+from catalogd.state import Event, EventKind
+from catalogd.store import inventory, removal, totals
 from catalogd.store.database import Database
 from catalogd.store.writer import Writer
 
@@ -71,16 +74,29 @@ def remembered_area(storage: Storage, named: str, configured: Sequence[str]) -> 
     return area
 
 
-def hand_over(storage: Storage, database: Database, old: str, named: str) -> str:
-    """Make the tracks of `old` missing, so that a scan of the folder returned finds them there."""
+def move_root(indexer: Indexer, old: str, named: str, progress: Progress) -> PassResult:
+    """Declare the tracks of `old` gone from there, so that a scan of the folder named finds them."""
     require_folders([named])
+    storage = indexer.storage
     new = spelling_within(storage.roots(), named)
     if is_within(new, old) or is_within(old, new):
         raise CatalogdError(f"{old} and {new} overlap. A plain `catalogd scan` follows such a move.")
-    if storage.holds(new):
-        raise CatalogdError(f"{new} has tracks of its own already. Run `catalogd roots remove` on it first.")
+    with indexer.database.reading() as connection:
+        moving = inventory.paths_where(connection, inventory.below(old) & inventory.PRESENT)
+    if moving and not any(os.path.isfile(new + path.removeprefix(old)) for path in moving.values()):
+        raise CatalogdError(f"{new} is not a copy of {old}: none of its files is in the same place there.")
     adopt_folders(storage, [new])
-    with database.writing() as connection:
-        Writer(connection).vacate(inventory.paths_where(connection, inventory.below(old)))
+    with indexer.database.writing() as connection:
+        # If the copy was scanned first, its tracks give way to the older ones and their baselines.
+        removal.delete_tracks(connection, inventory.later_copies(connection, old, new))
+        Writer(connection).vacate(moving)
         storage.forget(connection, old)
-    return new
+    result = indexer.scan([Target(new)], progress)
+    with indexer.database.writing() as connection:
+        writer = Writer(connection)
+        for track_id, path in inventory.paths_where(connection, inventory.below(old)).items():
+            if track_id in moving:
+                writer.log(track_id, path, Event(EventKind.MISSING, f"not found in {new}"))
+                result.tally.failing.append(path)
+        writer.flush()
+    return result

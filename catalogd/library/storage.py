@@ -11,7 +11,7 @@ from catalogd import system
 from catalogd.config import LibraryConfig
 from catalogd.library.listing import clutter_test
 from catalogd.paths import is_within
-from catalogd.store import inventory
+from catalogd.store import inventory, totals
 from catalogd.store.database import Database
 from catalogd.store.inventory import Area
 
@@ -29,7 +29,7 @@ class Storage:
         with self._database.reading() as connection:
             known = {area.path: area for area in inventory.read_areas(connection)}
         for path in self._configured:
-            known[path] = known.get(path, Area(path, True, False, True))._replace(is_root=True)
+            known[path] = known.get(path, Area(path, is_root=True))._replace(is_root=True)
         return sorted(known.values())
 
     def roots(self) -> list[str]:
@@ -43,7 +43,7 @@ class Storage:
     def survey(self, near: Collection[str] | None = None) -> list[Area]:
         """Look at the areas around and within the paths `near`, or at all, and return them as they are."""
         return [
-            area._replace(online=self._is_online(area))
+            self._look_at(area)
             for area in self.areas()
             if near is None or any(is_within(path, area.path) or is_within(area.path, path) for path in near)
         ]
@@ -58,7 +58,7 @@ class Storage:
         """A root takes in those within it, except any that is offline and so needs guarding still."""
         inner = [area for area in self.survey([path]) if is_within(area.path, path) and area.path != path]
         with self._database.writing() as connection:
-            inventory.save_area(connection, Area(path, is_root=True, is_mount=False, online=True))
+            inventory.save_area(connection, self._look_at(Area(path, is_root=True)))
             for area in inner:
                 if area.online and area.is_root and area.path not in self._configured:
                     inventory.forget_area(connection, area.path)
@@ -70,18 +70,32 @@ class Storage:
             if area.path == path or not any(is_within(area.path, root) for root in others):
                 inventory.forget_area(connection, area.path)
 
-    def note_mounts(self, mounts: Collection[str]) -> None:
-        known = {area.path: area for area in self.areas()} if mounts else {}
-        self._save(known.get(path, Area(path, False, True, True))._replace(is_mount=True) for path in mounts)
+    def note_mounts(self, mounts: set[str]) -> None:
+        unknown = mounts - {area.path for area in self.areas()} if mounts else mounts
+        self._save([self._look_at(Area(path, is_root=False)) for path in unknown])
 
-    def gone_among(self, paths: Iterable[str]) -> set[str]:
-        """The paths that hold no file although their storage is online."""
+    def forget_vacated_roots(self) -> None:
+        """Those that are no more, and whose tracks have all moved elsewhere."""
+        for root in set(self.roots()) - set(self._configured):
+            with self._database.reading() as connection:
+                unused = not totals.count(connection, inventory.below(root))
+            if unused and not os.path.lexists(root):
+                with self._database.writing() as connection:
+                    self.forget(connection, root)
+
+    def gone_among(self, paths: Iterable[str], *, emptied_too: bool = False) -> set[str]:
+        """The paths that hold no file although their storage is online.
+
+        An empty root counts as offline. But if it is the very folder that it was, its files have left it.
+        """
         absent = {path for path in paths if is_absent(path)}
         if not absent:
             return absent
         # Only now, or a drive that dropped in between would seem to have lost its files.
         offline = [
-            area.path for area in self.survey({os.path.dirname(path) for path in absent}) if not area.online
+            area.path
+            for area in self.survey({os.path.dirname(path) for path in absent})
+            if not area.online and not (emptied_too and _folder_id(area.path) == area.folder_id)
         ]
         return {path for path in absent if not any(is_within(path, area) for area in offline)}
 
@@ -93,6 +107,13 @@ class Storage:
                 for area in changed:
                     inventory.save_area(connection, area)
 
+    def _look_at(self, area: Area) -> Area:
+        if not self._is_online(area):
+            return area._replace(online=False)
+        return area._replace(
+            online=True, mount=system.mount_of(area.path), folder_id=_folder_id(area.path) or 0
+        )
+
     def _is_online(self, area: Area) -> bool:
         with self._database.reading() as connection:
             held = inventory.some_paths(connection, area.path, _SAMPLED_TRACKS)
@@ -101,15 +122,13 @@ class Storage:
         try:
             os.scandir(area.path).close()
         except OSError:
-            return not held and not area.is_root
+            link_removed = area.mount != area.path and not os.path.lexists(area.path)
+            return not area.is_root and (not held or link_removed)
         if not held:
             return True
-        mounted = (
-            os.path.ismount(area.path) or os.path.islink(area.path) or area.path in system.mount_points()
+        return system.mount_of(area.mount) == area.mount and (
+            not area.is_root or self._holds_a_file(area.path)
         )
-        if area.is_mount and not mounted:
-            return False
-        return not area.is_root or self._holds_a_file(area.path)
 
     def _holds_a_file(self, top: str) -> bool:
         for _, folders, names in os.walk(top):
@@ -119,12 +138,20 @@ class Storage:
         return False
 
 
+def _folder_id(path: str) -> int | None:
+    try:
+        found = os.stat(path)
+    except OSError:
+        return None
+    return hash((found.st_dev, found.st_ino))
+
+
 def is_absent(path: str) -> bool:
-    """A path that cannot be looked at is not known to be absent."""
+    """Neither a path that cannot be looked at, nor a link whose drive may be absent."""
     try:
         return not stat.S_ISREG(os.stat(path).st_mode)
     except OSError as error:
-        return isinstance(error, FileNotFoundError | NotADirectoryError)
+        return isinstance(error, FileNotFoundError | NotADirectoryError) and not os.path.islink(path)
 
 
 def is_spelt_as_listed(path: str) -> bool:

@@ -44,7 +44,7 @@ def accept_selection(
     with indexer.database.writing() as connection:
         writer = Writer(connection)
         for track_id, current in inventory.states(connection, shown).items():
-            decision = judge.accept(shown[track_id], current)
+            decision = judge.accept(shown[track_id], current, singled_out=len(shown) == 1)
             if decision:
                 writer.save(track_id, decision)
                 accepted.append(decision)

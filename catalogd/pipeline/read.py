@@ -1,5 +1,6 @@
 """The way of a file: layout, then audio, then description."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from catalogd.pipeline import fingerprints
 from catalogd.pipeline.describe import describe
 from catalogd.pipeline.opening import Layout, OpenFile, blamed_on, read_layout
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
-from catalogd.readings import NO_STAT, Depth, Fingerprints, Outcome, Reading, ReadOptions, Request
+from catalogd.readings import Depth, FileStat, Fingerprints, Outcome, Reading, ReadOptions, Request, signed
 
 # Files wait in memory, pictures and all, to be decoded together. Past this, those waiting go ahead.
 _METADATA_HELD = 16 * 1024 * 1024
@@ -95,7 +96,7 @@ class Pipeline:
         depth = self._options.depth
         known = self._options.known if depth is not Depth.DEEP else None
         familiar = bool(known and known.has_length(container.audio.length))
-        if depth in (Depth.INDEX, Depth.SCAN) and seen and seen.stat == underway.opened.stat:
+        if depth in (Depth.INDEX, Depth.SCAN) and seen and seen.inputs and seen.stat == underway.opened.stat:
             unread = fingerprints.without_audio(file, container)
             if unread == seen.prints._replace(audio=None, whole=None) and self._recall(underway, seen.prints):
                 underway.audio_read = False
@@ -231,7 +232,11 @@ def _failure(request: Request, error: OSError) -> Reading:
     message = (
         f"The file cannot be read: {reason(error)}. Check its permissions and the drive, then scan again."
     )
-    gone = isinstance(error, FileNotFoundError | NotADirectoryError)
+    gone = isinstance(error, FileNotFoundError | NotADirectoryError) and not os.path.islink(request.path)
     finding = Finding.error("read-error", message)
     outcome = Outcome.GONE if gone else Outcome.FAILED
-    return Reading(request.path, outcome, NO_STAT._replace(size=request.size), findings=(finding,))
+    try:
+        found = os.stat(request.path)
+    except OSError:
+        return Reading(request.path, outcome, findings=(finding,))
+    return Reading(request.path, outcome, FileStat.of(found), signed(found.st_dev), findings=(finding,))

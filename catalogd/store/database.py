@@ -1,6 +1,7 @@
 """Connections and transactions, and what SQLite's failures mean to a user."""
 
 import json
+import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
@@ -31,7 +32,7 @@ class Database:
         self.path = path
         self._on_wait = on_wait
         with self.explaining():
-            self.driver = sqlite3.connect(path or ":memory:", timeout=_BUSY_SECONDS, isolation_level=None)
+            self.driver = sqlite3.connect(_uri(path), uri=True, timeout=_BUSY_SECONDS, isolation_level=None)
             self.patiently("PRAGMA synchronous = NORMAL")
             self.driver.execute("PRAGMA foreign_keys = ON")
             self.driver.execute("PRAGMA cache_size = -32000")
@@ -118,3 +119,11 @@ class Database:
                 sqlite3.SQLITE_CANTOPEN: " Check the path and its permissions.",
             }.get(code, "")
             raise CatalogdError(f"Cannot use the catalog {self.path}: {cause}.{advice}") from error
+
+
+def _uri(path: Path | None) -> str:
+    if not path:
+        return "file::memory:"
+    # Even a reader makes files beside the catalog. Where it cannot, and nobody is writing, it does without.
+    frozen = not os.access(path.parent, os.W_OK) and path.exists() and not Path(f"{path}-wal").exists()
+    return path.absolute().as_uri() + "?immutable=1" * frozen

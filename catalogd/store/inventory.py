@@ -11,6 +11,7 @@ from sqlalchemy import (
     Connection,
     LargeBinary,
     and_,
+    bindparam,
     delete,
     func,
     insert,
@@ -38,8 +39,9 @@ class Area(NamedTuple):
 
     path: str
     is_root: bool
-    is_mount: bool
-    online: bool
+    online: bool = True
+    mount: str = "/"
+    folder_id: int = 0
 
 
 def below(folder: str, recursive: bool = True) -> ColumnElement[bool]:
@@ -150,6 +152,21 @@ def known_by(connection: Connection, keys: Iterable[int]) -> set[int]:
         for chunk in chunks(keys)
         for found in connection.scalars(query.where(identities.c.key.in_(chunk)))
     }
+
+
+def later_copies(connection: Connection, old: str, new: str) -> list[int]:
+    """The tracks below `new` that have the audio of an older track at the same place below `old`."""
+    originals = {
+        path.removeprefix(old): track_id for track_id, path in paths_where(connection, below(old)).items()
+    }
+    keys = select(identities.c.key).where(identities.c.track_id == bindparam("track"))
+    return [
+        track_id
+        for track_id, path in paths_where(connection, below(new)).items()
+        if (original := originals.get(path.removeprefix(new), track_id)) < track_id
+        and {*connection.scalars(keys, {"track": original})}
+        & {*connection.scalars(keys, {"track": track_id})}
+    ]
 
 
 def readable_with(codecs: Collection[str], offline: Iterable[str]) -> ColumnElement[bool]:

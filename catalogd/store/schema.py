@@ -50,8 +50,10 @@ areas = Table(
     metadata,
     Column("path", FilePath, primary_key=True),
     Column("is_root", Boolean, nullable=False),
-    Column("is_mount", Boolean, nullable=False),
     Column("online", Boolean, nullable=False),  # When last looked at.
+    # When last online: the mount that held it, and a digest of its own device and inode.
+    Column("mount", FilePath, nullable=False),
+    Column("folder_id", Integer, nullable=False),
 )
 
 # Moments are ISO 8601 text in UTC. Columns named like a track's JSON keys hold those values.

@@ -15,8 +15,9 @@ def upgrade() -> None:
         "areas",
         sa.Column("path", sa.LargeBinary(), nullable=False),
         sa.Column("is_root", sa.Boolean(), nullable=False),
-        sa.Column("is_mount", sa.Boolean(), nullable=False),
         sa.Column("online", sa.Boolean(), nullable=False),
+        sa.Column("mount", sa.LargeBinary(), nullable=False),
+        sa.Column("folder_id", sa.Integer(), nullable=False),
         sa.PrimaryKeyConstraint("path"),
     )
     op.create_table(

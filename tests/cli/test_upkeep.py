@@ -48,6 +48,8 @@ def test_a_root_moves_to_its_copy_or_is_forgotten(library):
     new = shutil.copytree(library.root, library.folder / "new")
     shutil.rmtree(library.root)
     assert library.json("roots") == [{"path": str(library.root), "online": False, "tracks": 1}]
+    assert "not a copy" in library.run("roots", "move", library.root, library.db.parent, exits=2).stderr
+    library.scan(new)
     library.run("roots", "move", library.root, new)
     assert library.tracks()["../new/a.flac"]["id"] == before["id"]
     assert library.events("../new/a.flac") == ["added", "moved"]

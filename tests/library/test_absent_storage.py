@@ -83,3 +83,39 @@ def test_overlapping_roots_index_each_file_once(library):
     library.scan(library.root, library.root / "jazz 2")
     assert library.indexer.storage.roots() == [str(library.root)]
     assert library.scan().unchanged == len(library.all_tracks()) == 2
+
+
+def test_a_bad_sector_is_not_cleared_by_a_scan_that_skips_it(library, monkeypatch):
+    def fail(*arguments):
+        raise OSError(errno.EIO, "Input/output error")
+
+    library.index(flac_bytes(1, seconds=1))
+    monkeypatch.setattr(os, "preadv", fail)
+    library.verify()
+    library.scan()
+    assert library.statuses() == {"a.flac": "unreadable"}
+    (library.root / "a.flac").rename(library.root / "b.flac")
+    library.scan()
+    monkeypatch.undo()
+    library.scan()
+    assert library.statuses() == {"b.flac": "ok"} and library.events("b.flac") == ["added", "moved"]
+
+
+def test_files_written_under_an_absent_mount_do_not_bring_it_online(library, mount):
+    unmount = mount(library.root)
+    library.put("Music/a.flac", flac_bytes(1))
+    library.scan(library.root / "Music")
+    unmount()
+    library.put("Music/stray.flac", flac_bytes(2))
+    assert library.scan(library.root / "Music").offline and library.statuses() == {"Music/a.flac": "ok"}
+
+
+def test_a_file_linked_from_an_absent_drive_is_not_missing(library):
+    target = library.folder / "elsewhere.flac"
+    target.write_bytes(flac_bytes(2))
+    (library.root / "link.flac").symlink_to(target)
+    library.index(flac_bytes(1))
+    target.unlink()
+    library.scan()
+    library.verify()
+    assert library.statuses() == {"a.flac": "ok", "link.flac": "unreadable"}

@@ -143,3 +143,45 @@ def test_a_file_that_changes_while_it_is_read_is_not_judged(library):
     library.use(meddler=Meddler())
     library.put("a.flac", GOOD[:5000])
     assert library.scan().tally.unstable and library.tracks() == {}
+
+
+def test_rot_in_a_tag_is_not_hidden_by_rot_in_the_audio(library):
+    library.index(GOOD)
+    for data in (with_flip(GOOD), GOOD):
+        library.rot("a.flac", data.replace(b"Old", b"Olf"))
+        library.verify()
+    assert codes(library.tracks()["a.flac"]) == {"silent-change"}
+
+
+def test_a_tag_is_guarded_from_the_moment_it_is_indexed(library):
+    library.put("a.flac", GOOD)
+    library.scan(depth=Depth.INDEX)
+    library.rot("a.flac", GOOD.replace(b"Old", b"Olf"))
+    library.verify()
+    assert codes(library.tracks()["a.flac"]) == {"silent-change"}
+
+
+def test_a_file_that_never_was_good_is_held_to_its_stored_md5(library):
+    library.index(with_flip(GOOD))
+    assert codes(library.index(flac_bytes(2))) == {"audio-replaced"}
+    assert not codes(library.index(GOOD))
+    library.index(with_flip(flac_bytes(3), 30), "wrong md5.flac")
+    assert not codes(library.index(flac_bytes(3), "wrong md5.flac"))
+
+
+def test_unseen_other_audio_is_accepted_only_for_a_file_singled_out(library):
+    library.index(GOOD)
+    library.put("a.flac", flac_bytes(2))
+    assert library.accept()[0]
+    library.index(flac_bytes(3), "b.flac")
+    library.put("a.flac", flac_bytes(4))
+    assert not library.accept()[0]
+
+
+def test_new_damage_is_an_event_also_after_indexing_alone(library):
+    library.index(with_flip(GOOD))
+    library.accept()
+    library.put("a.flac", with_flip(GOOD)[:9000] + with_flip(GOOD)[9001:])
+    library.scan(depth=Depth.INDEX)
+    library.scan()
+    assert library.events() == ["added", "damaged", "accepted", "damaged"]

@@ -72,3 +72,27 @@ def test_a_missing_file_returns_or_turns_up_elsewhere(library):
         library.scan()
         library.index(flac_bytes(1), name)
     assert library.events("b.flac") == ["added", "missing", "returned", "missing", "moved"]
+
+
+def test_the_last_file_of_a_root_keeps_its_track_on_another_disk(library):
+    before = library.index(flac_bytes(1))
+    shutil.copytree(library.root, library.folder / "other")
+    (library.root / "a.flac").unlink()
+    library.scan(library.folder / "other")
+    assert ids(library) == {"../other/a.flac": before["id"]}
+
+
+def test_a_renamed_root_is_followed_and_its_old_name_forgotten(library):
+    before = library.index(flac_bytes(1))
+    library.scan(library.root.rename(library.folder / "other"))
+    assert ids(library) == {"../other/a.flac": before["id"]}
+    assert library.indexer.storage.roots() == [str(library.folder / "other")]
+
+
+def test_a_linked_folder_that_becomes_a_root_is_not_indexed_twice(library):
+    other = library.folder / "other"
+    other.mkdir()
+    (library.root / "link").symlink_to(other)
+    before = library.index(flac_bytes(1), "link/a.flac")
+    library.scan(other, library.root)
+    assert ids(library) == {"../other/a.flac": before["id"]}
