@@ -3,6 +3,7 @@
 from catalogd.hookspecs import AudioJob, TrackFacts, hookimpl
 from catalogd.kit.audio_file import AudioFile
 from catalogd.kit.audio_stream import AudioStream
+from catalogd.kit.ogg import OggCodec, OggStream, read_ogg
 from catalogd.kit.sidecars import SidecarError, read_sidecar
 from catalogd.kit.text import TextReader
 from catalogd.kit.xiph import (
@@ -50,6 +51,8 @@ __all__ = [
     "Json",
     "LyricLine",
     "Lyrics",
+    "OggCodec",
+    "OggStream",
     "Pcm",
     "Picture",
     "PictureHeader",
@@ -66,5 +69,6 @@ __all__ = [
     "hookimpl",
     "parse_comments",
     "parse_picture_header",
+    "read_ogg",
     "read_sidecar",
 ]

@@ -1,11 +1,13 @@
 """The comment and picture structures that FLAC and the Ogg codecs share (RFC 9639, sections 8.6 and 8.8)."""
 
+import binascii
 import re
 import struct
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from catalogd.kit.text import TextReader
+from catalogd.model import EmbeddedPicture, Finding
 
 # Real files hold thousands at most; each costs a few hundred bytes of memory.
 MAX_COMMENTS = 100_000
@@ -13,6 +15,11 @@ MAX_COMMENTS = 100_000
 _LENGTH = struct.Struct("<I")
 _PICTURE_TAIL = struct.Struct(">5I")
 _NAMED = re.compile(rb"[\x20-\x3c\x3e-\x7e]{1,255}=")
+_PICTURE_COMMENT = re.compile(rb"(?:METADATA_BLOCK_PICTURE|(COVERART))=(?=.)", re.IGNORECASE | re.DOTALL)
+_FRONT_COVER = 3
+_BAD_PICTURE = Finding.warning(
+    "picture-damaged", "A picture in the comments cannot be decoded. Embed it again with a tag editor."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +37,24 @@ class VorbisComments:
         raw = [part for name, equals, value in split for part in ((name, value) if equals else (b"", name))]
         vendor, *parts = text.decode([self.vendor, *raw], origin)
         return vendor, [parts[at : at + 2] for at in range(0, len(parts), 2)]
+
+    def take_pictures(
+        self, text: TextReader
+    ) -> tuple["VorbisComments", list[EmbeddedPicture], list[Finding]]:
+        """The comments with a short placeholder for each base64 picture, the pictures, and their faults."""
+        entries = list(self.entries)
+        pictures: list[EmbeddedPicture] = []
+        findings: list[Finding] = []
+        for index, name in enumerate(map(_PICTURE_COMMENT.match, self.entries)):
+            if not name:
+                continue
+            if picture := _decode_picture(entries[index][name.end() :], text, is_bare=bool(name[1])):
+                pictures.append(picture)
+                entries[index] = name[0] + b"(picture, %d bytes)" % len(picture.data)
+            else:
+                findings = [_BAD_PICTURE]
+                entries[index] = name[0] + b"(damaged picture)"
+        return replace(self, entries=entries), pictures, findings
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,3 +116,20 @@ def parse_picture_header(data: bytes) -> PictureHeader | None:
     return PictureHeader(
         int.from_bytes(data[:4]), mime, description, width, height, depth, colors, size, data_offset
     )
+
+
+def _decode_picture(encoded: bytes, text: TextReader, is_bare: bool) -> EmbeddedPicture | None:
+    """The old COVERART comment holds a bare image. Some writers wrap lines or leave the padding out."""
+    encoded = encoded.translate(None, b" \t\r\n\0").rstrip(b"=")
+    try:
+        data = binascii.a2b_base64(encoded + b"=" * (-len(encoded) % 4), strict_mode=True)
+    except binascii.Error:
+        return None
+    if is_bare:
+        return EmbeddedPicture("comment", _FRONT_COVER, "", "", data)
+    header = parse_picture_header(data)
+    if not header:
+        return None
+    (description,) = text.decode([header.raw_description], "PICTURE")
+    image = data[header.data_offset : header.data_offset + header.size]
+    return EmbeddedPicture("comment", header.picture_type, header.mime, description, image)

@@ -46,7 +46,7 @@ def read_container(file: AudioFile, content: ByteRange) -> Container | None:
         findings.append(Finding.error("frame-damaged", _HEAD_LOST, Span(content.start, audio.start, 0.0)))
     if info and not _block_sizes_fit(info, frame):
         findings.append(Finding.warning("streaminfo-wrong", _BLOCK_SIZES))
-    return _summarise(metadata, audio, findings)
+    return summarise(file, metadata, audio, findings)
 
 
 def _find_start(landmarks: Landmarks, chain: Chain, start: int) -> tuple[int, bool] | None:
@@ -97,7 +97,8 @@ def _block_sizes_fit(info: Fields, first: FrameHeader | None) -> bool:
     return bool(first.block_size <= largest >= smallest and (smallest <= first.block_size or is_only_frame))
 
 
-def _summarise(metadata: Metadata, audio: ByteRange, findings: list[Finding]) -> Container:
+def summarise(file: AudioFile, metadata: Metadata, audio: ByteRange, findings: list[Finding]) -> Container:
+    """The file goes along as `private`, so that decoding can read the audio a second time."""
     info = metadata.streaminfo or {}
     rate, samples, md5 = info.get("sample_rate") or None, info.get("total_samples") or None, info.get("md5")
     return Container(
@@ -115,4 +116,5 @@ def _summarise(metadata: Metadata, audio: ByteRange, findings: list[Finding]) ->
         blocks=tuple(metadata.blocks),
         pictures=tuple(metadata.pictures),
         findings=(*findings, *metadata.findings(), *(() if md5 else (_MD5_UNSET,))),
+        private=file,
     )

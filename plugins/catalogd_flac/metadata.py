@@ -45,6 +45,7 @@ class Metadata:
         self._landmarks = landmarks
         self._text = text
         self._faults: dict[str, list[Span]] = {}
+        self._picture_findings: list[Finding] = []
         self._bytes_left, self._items_left = MAX_KEPT_BYTES, MAX_KEPT_ITEMS
         self._has_comment_block = False
 
@@ -74,7 +75,7 @@ class Metadata:
         return [
             Finding.warning("metadata-malformed", f"{what}. {advice}", *spans)
             for what, spans in self._faults.items()
-        ]
+        ] + self._picture_findings
 
     def _true_code(self, header: BlockHeader) -> int:
         """The type that the body shows, where a flipped bit has changed the header's."""
@@ -152,6 +153,9 @@ class Metadata:
         self._has_comment_block = True
         if not self._keep(header, size=comments.length * _TEXT_WEIGHT, items=len(comments.entries)):
             return _Body({"vendor": "", "comments": []})
+        comments, pictures, findings = comments.take_pictures(self._text)
+        self.pictures += pictures
+        self._picture_findings = findings or self._picture_findings
         vendor, pairs = comments.decode(self._text, "VORBIS_COMMENT")
         counted = len(pairs) == comments.count
         if not counted:

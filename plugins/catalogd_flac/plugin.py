@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from catalogd.api import AudioFile, AudioJob, AudioReport, ByteRange, Container, Pcm, PluginInfo, hookimpl
 from catalogd_flac.container import SUFFIXES, read_container
 from catalogd_flac.decoders import available_decoders, default_decoder
+from catalogd_flac.ogg import OGG_SUFFIXES, read_ogg_container
 from catalogd_flac.salvage import decode
 from catalogd_flac.verify import verify
 
@@ -18,7 +19,7 @@ _NO_KERNEL = (
 def catalogd_describe() -> PluginInfo:
     return PluginInfo(
         version="1",
-        audio_suffixes=SUFFIXES,
+        audio_suffixes=SUFFIXES + OGG_SUFFIXES,
         remark=f"decoder: {default_decoder().name}",
         warning=_NO_KERNEL if len(available_decoders()) == 1 else None,
     )
@@ -27,7 +28,7 @@ def catalogd_describe() -> PluginInfo:
 # Last, because it searches a file that has no marker for frames.
 @hookimpl(trylast=True)
 def catalogd_read_container(file: AudioFile, content: ByteRange) -> Container | None:
-    return read_container(file, content)
+    return read_ogg_container(file, content) or read_container(file, content)
 
 
 @hookimpl

@@ -169,7 +169,7 @@ OTHER_FORMATS = {
     "noise": random.Random(2).randbytes(2**20),
     "mp3": b"ID3\3\0\0\0\0\0\0\xff\xfb\x90\0" + bytes(400),
     "wav": b"RIFF\0\0\0\0WAVE" + FRAMES,
-    "ogg": b"OggS" + bytes(24) + b"\x7fFLAC\1\0\0\1" + FULL,
+    "ogg": b"OggS" + bytes(24) + b"\x80theo\1\0\0\1" + FULL,
     "mp4": b"\0\0\0\x18ftypM4A " + FRAMES,
 }
 

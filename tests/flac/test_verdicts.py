@@ -255,3 +255,13 @@ def test_random_cuts_and_junk(tmp_path, encoded, seed):
     outcome = examine_bytes(tmp_path, data[:cut])
     assert outcome.codes == {"truncated"}
     assert places(outcome.spans("truncated")) == [(at, cut, samples[index], samples[-1])]
+
+
+def test_skipping_numbers_decode_to_the_true_samples(tmp_path):
+    path = tmp_path / "track.flac"
+    kept = AUDIO.pcm[: 8 * BLOCK] + AUDIO.pcm[16 * BLOCK :]
+    path.write_bytes(stream(AUDIO, FRAMES[:2] + FRAMES[4:], md5=hashlib.md5(kept).digest()))
+    with opened(path) as job:
+        report = plugin.catalogd_decode_audio(job, lambda pcm: None)
+    assert examine(path).proven and report == examine(path).report
+    assert decoded(path) == kept

@@ -1,0 +1,288 @@
+"""Divides an Ogg file into one codec's header packets, its audio, and the places that are damaged."""
+
+import re
+from array import array
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+from catalogd.kit.audio_file import AudioFile
+from catalogd.kit.ogg_pages import (
+    CAPTURE,
+    CONTINUED,
+    FIRST,
+    HEADER_LENGTH,
+    LAST,
+    Page,
+    intact_pages,
+    unchecked_page,
+)
+from catalogd.model import ByteRange, Finding, Severity, Span
+
+# A 16 MiB picture fits, in base64.
+MAX_HEADER_BYTES = 32 * 1024 * 1024
+# Real files have a handful.
+MAX_HEADER_PACKETS = 20_000
+# Ten hours in pages of 20 ms fit. Past this, the last part grows to cover the pages after it.
+MAX_PARTS = 2_000_000
+# Real files have two or three streams side by side.
+_MAX_MULTIPLEXED = 32
+_MAX_RANGES = 1000
+_SEGMENT = 255
+
+_RESTORE = "Restore the file from a backup."
+_LOST_AUDIO = Finding.error(
+    "frame-damaged", f"Ogg pages fail their CRC or are missing, so players skip their audio. {_RESTORE}"
+)
+_LOST_HEADER = Finding.error(
+    "frame-damaged", f"An Ogg page of headers or tags is damaged, so players may refuse the file. {_RESTORE}"
+)
+_CUT = Finding.error(
+    "truncated", "The file ends within its Ogg stream. Copy it again, or restore it from a backup."
+)
+_UNCLOSED = Finding.warning(
+    "metadata-malformed", "The Ogg stream has no last page, so it may be cut short. Listen to its end."
+)
+_JUNK = Finding.warning(
+    "junk-bytes", "Bytes that are no Ogg page lie beside the audio. None is lost; remuxing would remove them."
+)
+_TOO_MUCH = Finding.warning(
+    "metadata-malformed",
+    "The metadata is far larger than in any ordinary file, and part of it was skipped. Check its tags.",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class OggCodec:
+    """How a codec's first packet starts, and how any of its header packets does.
+
+    `seconds` turns a granule position into time, given the first packet. With `joins_chain`, streams chained
+    after the first are audio too; without, only their pages are checked.
+    """
+
+    signature: bytes
+    header: re.Pattern[bytes]
+    seconds: Callable[[bytes, int], float]
+    joins_chain: bool = True
+
+
+@dataclass(slots=True)
+class OggStream:
+    """`headers` are the first stream's packets, each after its offset in the file."""
+
+    audio: ByteRange
+    headers: list[tuple[int, bytearray]]
+    duration: float
+    is_chained: bool
+    findings: list[Finding]
+    _bounds: "array[int]"
+
+    def audio_parts(self) -> Iterator[ByteRange]:
+        """The payload of each audio page, and each damaged one whole. A retag rewrites the page headers."""
+        return map(ByteRange, islice(self._bounds, 0, None, 2), islice(self._bounds, 1, None, 2))
+
+
+def read_ogg(file: AudioFile, content: ByteRange, codec: OggCodec) -> OggStream | None:
+    """Check every page, or return None at once if `content` does not open with a stream of `codec`."""
+    body = _first_packet(file, content.start, codec.signature)
+    if body is None:
+        return None
+    reader = _Reader(file, content, codec, body)
+    for page in intact_pages(file, content):
+        reader.add(page)
+    return reader.finish()
+
+
+def _first_packet(file: AudioFile, offset: int, signature: bytes) -> int | None:
+    """Either the page or the packet may be damaged. Multiplexed streams all have their first pages first."""
+    for _ in range(_MAX_MULTIPLEXED):
+        head = file.read(offset, HEADER_LENGTH + 1 + len(signature))
+        if head.endswith(signature) and (head.startswith(CAPTURE) or head[4:14] == b"\0\2" + bytes(8)):
+            return offset + HEADER_LENGTH + 1
+        page = unchecked_page(file, offset) if head.startswith(CAPTURE) else None
+        if not page or not page.flags & FIRST:
+            break
+        offset = page.end
+    return None
+
+
+@dataclass(slots=True)
+class _Link:
+    """One stream of a chain. `serial` is None until a whole page has shown it."""
+
+    first_packet: bytes
+    time_start: float = 0.0
+    serial: int | None = None
+    last: Page | None = None
+    granule: int = 0
+    in_audio: bool = False
+    gaps: list[ByteRange] = field(default_factory=list)  # Since `last`.
+
+
+class _Reader:
+    def __init__(self, file: AudioFile, content: ByteRange, codec: OggCodec, first_packet: int) -> None:
+        self._file, self._content, self._codec = file, content, codec
+        self._position = content.start
+        self._link = _Link(file.read(first_packet, _SEGMENT))
+        self._is_chained = False
+        self._headers = [(first_packet, bytearray(self._link.first_packet))]
+        self._header_bytes, self._packet_is_open = 0, False
+        self._bounds = array("q")
+        self._audio_start: int | None = None
+        self._others: set[int] = set()
+        self._spans: dict[Finding, list[Span]] = {}
+
+    def add(self, page: Page) -> None:
+        self._pass_to(page.start)
+        self._position, link = page.end, self._link
+        if page.flags & FIRST:
+            self._begin(page)
+        elif link.serial == page.serial or (link.serial is None and page.serial not in self._others):
+            is_header = not link.in_audio and self._is_header(page)
+            if is_header:
+                self._add_header_page(page)
+            else:
+                self._add_audio_page(page)
+            link.serial, link.last, link.in_audio = page.serial, page, not is_header
+            link.gaps.clear()
+
+    def finish(self) -> OggStream:
+        end = max(self._position, self._content.end)
+        self._pass_to(end)
+        self._close_link(at_the_end=True)
+        start = end if self._audio_start is None else self._audio_start
+        return OggStream(
+            ByteRange(start, self._bounds[-1] if self._bounds else start),
+            self._headers,
+            self._time_at(self._link.granule),
+            self._is_chained,
+            [replace(finding, ranges=tuple(spans)) for finding, spans in self._spans.items()],
+            self._bounds,
+        )
+
+    def _time_at(self, granule: int) -> float:
+        return self._link.time_start + max(0.0, self._codec.seconds(self._link.first_packet, granule))
+
+    def _pass_to(self, offset: int) -> None:
+        gaps = self._link.gaps
+        if offset > self._position:
+            gaps.append(ByteRange(gaps.pop().start if len(gaps) >= _MAX_RANGES else self._position, offset))
+
+    def _begin(self, page: Page) -> None:
+        packet = self._file.read(page.body, min(_SEGMENT, page.end - page.body))
+        if not packet.startswith(self._codec.signature) or (self._link.last and not self._link.in_audio):
+            if len(self._others) < _MAX_MULTIPLEXED:
+                self._others.add(page.serial)
+            return
+        if self._link.in_audio:
+            self._close_link(at_the_end=False)
+            self._link = _Link(packet, self._time_at(self._link.granule))
+            self._is_chained = True
+        self._link.serial, self._link.last = page.serial, page
+
+    def _is_header(self, page: Page) -> bool:
+        if page.flags & CONTINUED or not page.lacing:
+            return page.granule <= 0
+        return bool(self._codec.header.match(self._file.read(page.body, 8)))
+
+    def _follows(self, page: Page) -> bool:
+        last = self._link.last
+        return bool(last and page.sequence == (last.sequence + 1) % 2**32)
+
+    def _add_header_page(self, page: Page) -> None:
+        for gap in self._link.gaps:
+            if self._follows(page):
+                self._note(_JUNK, gap)
+            else:
+                self._lose(gap, is_header=True)
+        if not self._follows(page) and not self._link.gaps:
+            self._note(_LOST_HEADER, ByteRange(page.start, page.start))
+        self._keep_packets(page)
+
+    def _add_audio_page(self, page: Page) -> None:
+        link, follows = self._link, self._follows(page)
+        for gap in link.gaps:
+            if follows:
+                self._note(_JUNK, gap)
+            else:
+                self._lose(gap, resumed=page)
+        # A recording of a broadcast joins it midway, so numbers may jump once, after the headers.
+        if link.in_audio and not follows and not link.gaps:
+            self._note(_LOST_AUDIO, ByteRange(page.start, page.start), resumed=page)
+        self._add_part(page.start, page.body, page.end)
+        link.granule = max(link.granule, page.granule)
+
+    def _close_link(self, at_the_end: bool) -> None:
+        last, gaps = self._link.last, self._link.gaps
+        closed = bool(last and last.flags & LAST)
+        if at_the_end and gaps and self._is_cut_page(gaps[-1]) and not (closed and self._others):
+            self._note(_CUT, gaps.pop())
+        for gap in gaps:
+            head = self._file.read(gap.start, min(gap.length, HEADER_LENGTH))
+            if closed:
+                is_lost = head.startswith(CAPTURE) and not self._others
+            else:
+                serial = int.from_bytes(head[14:18], "little")
+                is_lost = head.startswith(CAPTURE) or serial == self._link.serial or not any(head)
+            if is_lost:
+                self._lose(gap)
+            else:
+                self._note(_JUNK, gap)
+        if at_the_end and not closed and not any(f.severity is Severity.ERROR for f in self._spans):
+            is_cut = not self._link.in_audio or (last and last.lacing.endswith(b"\xff"))
+            self._note(_CUT if is_cut else _UNCLOSED, ByteRange(self._content.end, self._content.end))
+
+    def _is_cut_page(self, gap: ByteRange) -> bool:
+        page = unchecked_page(self._file, gap.start)
+        opens = CAPTURE.startswith(self._file.read(gap.start, len(CAPTURE)))
+        return opens and gap.end >= self._content.end and (not page or page.end > gap.end)
+
+    def _lose(self, gap: ByteRange, is_header: bool = False, resumed: Page | None = None) -> None:
+        """Tags are still read from a damaged page, if its lengths fit."""
+        page = unchecked_page(self._file, gap.start)
+        if page and page.end <= gap.end and not self._link.in_audio and self._is_header(page):
+            is_header = True
+            if self._link.last:
+                self._keep_packets(page)
+        self._note(_LOST_HEADER if is_header else _LOST_AUDIO, gap, resumed)
+        if not is_header:
+            self._add_part(gap.start, gap.start, gap.end)
+
+    def _keep_packets(self, page: Page) -> None:
+        if self._is_chained:
+            return
+        self._header_bytes += page.end - page.body
+        if self._header_bytes > MAX_HEADER_BYTES or len(self._headers) > MAX_HEADER_PACKETS:
+            self._spans.setdefault(_TOO_MUCH, [])
+            return
+        data, at = self._file.read(page.body, page.end - page.body), 0
+        self._packet_is_open &= bool(page.flags & CONTINUED)
+        for length in page.lacing:
+            if not self._packet_is_open:
+                self._headers.append((page.body + at, bytearray()))
+            self._headers[-1][1].extend(data[at : at + length])
+            at += length
+            self._packet_is_open = length == _SEGMENT
+
+    def _add_part(self, page_start: int, start: int, end: int) -> None:
+        if self._is_chained and not self._codec.joins_chain:
+            return
+        if self._audio_start is None:
+            self._audio_start = page_start
+        if len(self._bounds) < 2 * MAX_PARTS:
+            self._bounds.extend((start, end))
+        else:
+            self._bounds[-1] = end
+
+    def _note(self, finding: Finding, place: ByteRange, resumed: Page | None = None) -> None:
+        """A page tells only when it ends, so lost time reaches to the end of the page that `resumed`."""
+        span = Span(place.start, place.end)
+        if finding in (_LOST_AUDIO, _CUT):
+            granule = self._link.granule
+            until = self._time_at(resumed.granule) if resumed and resumed.granule > granule else None
+            span = Span(place.start, place.end, self._time_at(granule), until)
+        spans = self._spans.setdefault(finding, [])
+        if len(spans) < _MAX_RANGES:
+            spans.append(span)
+        else:
+            spans[-1] = replace(spans[-1], byte_end=span.byte_end, time_end=span.time_end)

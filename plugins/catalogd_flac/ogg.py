@@ -1,0 +1,97 @@
+"""FLAC in Ogg (RFC 9639, section 10.1): each header packet is a block, and the other packets are frames."""
+
+import re
+from bisect import bisect_right
+from dataclasses import replace
+from itertools import accumulate
+
+from catalogd.api import AudioFile, ByteRange, Container, Finding, OggCodec, Span, read_ogg
+from catalogd_flac.blocks import HEADER_LENGTH, STREAMINFO_LENGTH, parse_streaminfo
+from catalogd_flac.container import summarise
+from catalogd_flac.landmarks import Landmarks
+from catalogd_flac.metadata import Metadata
+
+OGG_SUFFIXES = (".oga", ".ogg")
+
+# The signature, a version, a count of packets and the fLaC marker come before STREAMINFO.
+_PREAMBLE = 13
+_CHAINED = Finding.warning(
+    "metadata-malformed",
+    "More FLAC streams are chained after the first. Only the first is decoded; the pages' CRCs vouch for "
+    "the others. Split the file to have them all proved.",
+)
+
+
+def _seconds(first_packet: bytes, granule: int) -> float:
+    info = parse_streaminfo(first_packet[_PREAMBLE + HEADER_LENGTH :])
+    return granule / info["sample_rate"] if info and info["sample_rate"] else 0.0
+
+
+# Each stream of a chain has an MD5 and frame numbers of its own.
+_CODEC = OggCodec(b"\x7fFLAC", re.compile(rb"[^\xff]"), _seconds, joins_chain=False)
+
+
+class _Blocks(AudioFile):
+    """The header packets end to end, as the blocks of a native file lie."""
+
+    def __init__(self, file: AudioFile, headers: list[tuple[int, bytearray]]) -> None:
+        (offset, first), *others = headers
+        streaminfo = first[_PREAMBLE : _PREAMBLE + HEADER_LENGTH + STREAMINFO_LENGTH]
+        packets = [streaminfo, *(packet for _, packet in others)]
+        self.starts = list(accumulate(map(len, packets), initial=0))
+        self._offsets = [offset + _PREAMBLE, *(offset for offset, _ in others)]
+        self._data = b"".join(packets)
+        super().__init__(file.path, -1, len(self._data), file.text)
+
+    def read(self, offset: int, length: int) -> bytes:
+        return self._data[offset : offset + length] if min(offset, length) >= 0 else b""
+
+    def file_offset(self, position: int) -> int:
+        """Exact within the page on which a packet starts."""
+        packet = bisect_right(self.starts, position, hi=len(self._offsets)) - 1
+        return self._offsets[packet] + position - self.starts[packet]
+
+    def placed(self, finding: Finding) -> Finding:
+        starts = [self.file_offset(span.byte_start) for span in finding.ranges]
+        spans = (
+            Span(start, start + span.byte_end - span.byte_start)
+            for start, span in zip(starts, finding.ranges, strict=True)
+        )
+        return replace(finding, ranges=tuple(spans))
+
+
+def read_ogg_container(file: AudioFile, content: ByteRange) -> Container | None:
+    stream = read_ogg(file, content, _CODEC)
+    if not stream:
+        return None
+    blocks = _Blocks(file, stream.headers)
+    native = summarise(file, _read_metadata(blocks), stream.audio, [])
+    findings = stream.findings
+    if stream.is_chained:
+        findings.append(_CHAINED)
+    elif native.duration and stream.duration < native.duration:
+        # Decoding reports the missing audio, with its times.
+        findings = [finding for finding in findings if finding.code != "truncated"]
+    return replace(
+        native,
+        format="ogg-flac",
+        audio_parts=stream.audio_parts,
+        suffixes=OGG_SUFFIXES,
+        blocks=tuple({**block, "offset": blocks.file_offset(block["offset"])} for block in native.blocks),
+        findings=(*findings, *map(blocks.placed, native.findings)),
+    )
+
+
+def _read_metadata(blocks: _Blocks) -> Metadata:
+    landmarks = Landmarks(blocks, blocks.size)
+    metadata = Metadata(landmarks, blocks.text)
+    for start, end in zip(blocks.starts, blocks.starts[1:], strict=False):
+        header = landmarks.block_header(start)
+        if not header or header.body > end:
+            continue
+        if header.end != end:
+            metadata.fault("A block's length is wrong", start, header.body)
+        metadata.add(header._replace(length=end - header.body))
+    if not metadata.streaminfo:
+        metadata.fault("There is no STREAMINFO block", 0, 0)
+    return metadata

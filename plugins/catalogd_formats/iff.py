@@ -1,0 +1,153 @@
+"""WAV and AIFF: lists of chunks, one of which is the audio."""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Literal, NamedTuple
+
+from catalogd.api import AudioFile, ByteRange, Container, Finding, comment_tags
+from catalogd_formats.findings import malformed, truncated
+from catalogd_formats.tiny import Excerpt, with_properties, with_tags
+
+# Real files have a dozen chunks, and as many short texts.
+MAX_CHUNKS = 1000
+MAX_TEXT_BYTES = 4 * 1024 * 1024
+
+_WAV = re.compile(rb"(?:RIFF|RF64|BW64)....WAVE", re.DOTALL)
+_AIFF = re.compile(rb"FORM....AIF[FC]", re.DOTALL)
+_NAME = re.compile(rb"[ -~]{4}")
+_AUDIO_CHUNKS = (b"data", b"SSND")
+_WAV_FORMAT = struct.Struct("<2xHIIHH")
+# What writers to a pipe put for a length that they cannot know.
+_UNKNOWN_LENGTHS = (range(0x7EFF0000, 0x7F010000), range(0x7FFF0000, 0x80010000), range(0xFFFF0000, 2**32))
+_TEXT_NAMES = {
+    b"INAM": "TITLE",
+    b"IART": "ARTIST",
+    b"IPRD": "ALBUM",
+    b"ICRD": "DATE",
+    b"IGNR": "GENRE",
+    b"ICMT": "COMMENT",
+    b"ITRK": "TRACKNUMBER",
+    b"IPRT": "TRACKNUMBER",
+    b"ICOP": "COPYRIGHT",
+    b"IMUS": "COMPOSER",
+    b"IWRI": "LYRICIST",
+    b"ILNG": "LANGUAGE",
+    b"ISFT": "ENCODER",
+    b"NAME": "TITLE",
+    b"AUTH": "ARTIST",
+    b"ANNO": "COMMENT",
+    b"(c) ": "COPYRIGHT",
+}
+_Order = Literal["little", "big"]
+
+
+class _Chunk(NamedTuple):
+    name: bytes
+    body: ByteRange
+
+
+def read_wav(file: AudioFile, content: ByteRange) -> Container | None:
+    if not _WAV.match(file.read(content.start, 12)):
+        return None
+    chunks, audio, findings = _layout(file, content, "little")
+    container = Container(format="wav", audio=audio, suffixes=(".wav",), findings=findings)
+    lists = [body for name, body in chunks if name == b"LIST" and file.read(body.start, 4) == b"INFO"]
+    texts = (text for body in lists for text in _chunks(file, ByteRange(body.start + 4, body.end), "little"))
+    container = _with_all_tags(container, file, chunks, list(islice(texts, MAX_CHUNKS)))
+    # Read here, since tinytag knows neither RF64 nor the length of a streamed file.
+    form = _find(chunks, b"fmt ")
+    if not form or form.length < _WAV_FORMAT.size:
+        return replace(container, findings=(*container.findings, malformed("The fmt chunk cannot be read")))
+    channels, rate, bytes_per_second, _, bits = _WAV_FORMAT.unpack(file.read(form.start, _WAV_FORMAT.size))
+    return replace(
+        container,
+        sample_rate=rate or None,
+        channels=channels or None,
+        bits_per_sample=bits or None,
+        duration=audio.length / bytes_per_second if bytes_per_second else None,
+    )
+
+
+def read_aiff(file: AudioFile, content: ByteRange) -> Container | None:
+    head = file.read(content.start, 12)
+    if not _AIFF.match(head):
+        return None
+    chunks, audio, findings = _layout(file, content, "big")
+    container = Container(format="aiff", audio=audio, suffixes=(".aiff", ".aif", ".aifc"), findings=findings)
+    common = _find(chunks, b"COMM") or ByteRange(0, 0)
+    container = with_properties(container, Excerpt(file, common, head + b"COMM" + common.length.to_bytes(4)))
+    return _with_all_tags(container, file, chunks, chunks)
+
+
+def _layout(
+    file: AudioFile, content: ByteRange, order: _Order
+) -> tuple[list[_Chunk], ByteRange, tuple[Finding, ...]]:
+    """The chunks as far as the file holds them, the audio, and what is wrong with their lengths."""
+    head = file.read(content.start, 36)
+    length, long_audio = int.from_bytes(head[4:8], order), 0
+    if head[12:16] == b"ds64":
+        length, long_audio = int.from_bytes(head[20:28], order), int.from_bytes(head[28:36], order)
+    is_short = content.start + 8 + length > file.size and not _is_unknown(length)
+    declared = list(_chunks(file, ByteRange(content.start + 12, content.end), order, long_audio))
+    chunks = [_Chunk(name, ByteRange(body.start, min(body.end, file.size))) for name, body in declared]
+    audio = _find(declared, *_AUDIO_CHUNKS)
+    if audio and audio.end <= file.size:
+        return chunks, audio, ()
+    # Only two lengths that agree make it certain that the file was cut.
+    finding = (
+        truncated(file.size) if is_short else malformed("The audio chunk is missing or of a wrong length")
+    )
+    return chunks, _find(chunks, *_AUDIO_CHUNKS) or content, (finding,)
+
+
+def _chunks(file: AudioFile, within: ByteRange, order: _Order, long_audio: int = 0) -> Iterator[_Chunk]:
+    """`long_audio` is the length that RF64 gives the audio chunk."""
+    at = within.start
+    for _ in range(MAX_CHUNKS):
+        head = file.read(at, 8)
+        if at + 8 > within.end or not _NAME.match(head):
+            return
+        name, start, length = head[:4], at + 8, int.from_bytes(head[4:], order)
+        if name in _AUDIO_CHUNKS:
+            length = long_audio or length
+            is_streamed = _is_unknown(length) and start + length > file.size
+            if is_streamed or not (length or _is_chunk(file, start, order)):
+                length = within.end - start
+        at = start + length
+        yield _Chunk(name, ByteRange(start, at))
+        # Some writers leave out the byte that pads an odd length.
+        if length % 2 and (_is_chunk(file, at + 1, order) or not _is_chunk(file, at, order)):
+            at += 1
+
+
+def _is_chunk(file: AudioFile, at: int, order: _Order) -> bool:
+    head = file.read(at, 8)
+    return bool(_NAME.match(head)) and at + 8 + int.from_bytes(head[4:], order) <= file.size
+
+
+def _is_unknown(length: int) -> bool:
+    return any(length in lengths for lengths in _UNKNOWN_LENGTHS)
+
+
+def _find(chunks: list[_Chunk], *names: bytes) -> ByteRange | None:
+    return next((body for name, body in chunks if name in names), None)
+
+
+def _with_all_tags(
+    container: Container, file: AudioFile, chunks: list[_Chunk], texts: list[_Chunk]
+) -> Container:
+    """The format's own texts, which name no encoding, and over them an ID3 chunk."""
+    texts = [text for text in texts if text.name in _TEXT_NAMES]
+    if sum(text.body.length for text in texts) > MAX_TEXT_BYTES:
+        finding = malformed("The text chunks are far larger than in any ordinary file, and were skipped")
+        container, texts = replace(container, findings=(*container.findings, finding)), []
+    raw = [file.read(body.start, body.length).partition(b"\0")[0] for _, body in texts]
+    values = zip(texts, file.text.decode(raw, "text chunks"), strict=True)
+    container = replace(
+        container, tags=comment_tags([_TEXT_NAMES[t.name], value] for t, value in values if value)
+    )
+    id3 = _find(chunks, b"id3 ", b"ID3 ")
+    return with_tags(container, Excerpt(file, id3), "APIC") if id3 else container
