@@ -10,7 +10,7 @@ from typing import NamedTuple
 from catalogd.api import AudioFile, ByteRange
 from catalogd_id3.draft import WRONG_SIZE, Draft, Place, Text, Undecoded, utf8
 from catalogd_id3.landmarks import find_last, find_start, find_trailer
-from catalogd_id3.limits import MAX_ENTRIES, MAX_GAP, MAX_TAG_BYTES, MalformedError
+from catalogd_id3.limits import MAX_ENTRIES, MAX_TAG_BYTES, MIB, MalformedError
 from catalogd_id3.names import ape_picture_type, ape_tag_name
 
 _MARK = b"APETAGEX"
@@ -20,6 +20,8 @@ _ITEM = re.compile(rb"(....)([\0-\7])\0\0\0([ -~]{1,255})\0", re.DOTALL)
 _ITEM_FLAGS = re.compile(rb"[\0-\7]\0\0\0[ -~]{2,255}\0")
 _WORD = re.compile(rb"[A-Za-z]{4}")
 _BINARY = 1
+# Searching for items is slow, and tags with no header are old and small.
+_SEARCH = MIB
 _IMAGE_STARTS = (b"\xff\xd8\xff", b"\x89PNG", b"GIF8")
 
 
@@ -108,7 +110,7 @@ def _begins_items(data: bytes, count: int) -> bool:
 
 def _first_item(file: AudioFile, start: int, footer: int) -> int:
     """The first offset from which items lead exactly to the footer."""
-    start = max(start, footer - MAX_GAP)
+    start = max(start, footer - _SEARCH)
     data = file.read(start, footer - start)
     first = len(data)
     for flags in reversed(deque(_ITEM_FLAGS.finditer(data, 4), MAX_ENTRIES)):
