@@ -10,6 +10,7 @@ from typing import Any
 
 from catalogd.errors import CatalogdError
 from catalogd.paths import resolve
+from catalogd.units import parse_duration, parse_size
 
 
 def _texts(value: object) -> tuple[str, ...]:
@@ -21,7 +22,10 @@ def _texts(value: object) -> tuple[str, ...]:
 def _folder(path: str) -> str:
     if not path.startswith(("/", "~")):
         raise ValueError(f"must hold absolute paths, and {path!r} is not one")
-    return resolve(path)
+    try:
+        return resolve(path)
+    except UnicodeEncodeError:
+        return resolve(os.fsdecode(path.encode()))  # A locale that knows only ASCII.
 
 
 def _folders(value: object) -> tuple[str, ...]:
@@ -43,6 +47,40 @@ def _count(value: object) -> int:
     return value
 
 
+def _duration(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError('must be a duration, like "90s", "15m" or "30d"')
+    return parse_duration(str(value))
+
+
+def _interval(value: object) -> float:
+    return 0 if value in ("never", "off") else _duration(value)
+
+
+def _time_limit(value: object) -> float:
+    if not 0 < (seconds := _duration(value)) <= 86400:
+        raise ValueError("must be more than nothing and at most a day")
+    return seconds
+
+
+def _rate(value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError('must be a rate, like "20MB/s"')
+    return 0 if value == "unlimited" else parse_size(str(value).removesuffix("/s"))
+
+
+def _hours(value: object) -> tuple[int, int] | None:
+    """Minutes of the day."""
+    if value == "always":
+        return None
+    clock = r" *([01]?\d|2[0-4])(?::([0-5]\d))? *"
+    match = re.fullmatch(f"{clock}[-–]{clock}", value) if isinstance(value, str) else None
+    if not match:
+        raise ValueError('must be "always", or hours of the day like "23:00-06:00"')
+    start, end = (int(match[at]) * 60 + int(match[at + 1] or 0) for at in (1, 3))
+    return start % 1440, end % 1440
+
+
 def _key(default: object, parse: Callable[[object], object]) -> Any:
     """A key, with its default as the file would spell it."""
     return field(default_factory=lambda: parse(default), metadata={"default": default, "parse": parse})
@@ -57,6 +95,27 @@ class LibraryConfig:
 
 
 @dataclass(frozen=True)
+class WatchConfig:
+    settle: float = _key("2s", _duration)
+    grace: float = _key("10m", _duration)
+    rescan_every: float = _key("1h", _interval)
+    poll_every: float = _key("5m", _interval)
+
+
+@dataclass(frozen=True)
+class VerifyConfig:
+    every: float = _key("30d", _interval)
+    rate: int = _key("unlimited", _rate)
+    hours: tuple[int, int] | None = _key("always", _hours)
+
+
+@dataclass(frozen=True)
+class AlertsConfig:
+    command: tuple[str, ...] = _key([], _texts)
+    timeout: float = _key("1m", _time_limit)
+
+
+@dataclass(frozen=True)
 class PluginsConfig:
     disabled: tuple[str, ...] = _key([], _texts)
 
@@ -66,6 +125,9 @@ class Config:
     """`written` is the file's own content, before defaults and parsing."""
 
     library: LibraryConfig = field(default_factory=LibraryConfig)
+    watch: WatchConfig = field(default_factory=WatchConfig)
+    verify: VerifyConfig = field(default_factory=VerifyConfig)
+    alerts: AlertsConfig = field(default_factory=AlertsConfig)
     plugins: PluginsConfig = field(default_factory=PluginsConfig)
     written: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
 
@@ -143,5 +205,5 @@ def _parse_section(name: str, table: object) -> Any:
                 raise ValueError("is not UTF-8; save the file as UTF-8")
             values[key] = parsers[key](value)
         except ValueError as error:
-            raise ValueError(f"{name}.{key} {error}") from None
+            raise ValueError(f"{name}.{key}: {error}") from None
     return _SECTIONS[name](**values)

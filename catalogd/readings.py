@@ -140,6 +140,7 @@ class Reading:
     audio_key: bytes | None = None
     report: AudioReport | None = None
     audio_read: bool = False
+    ends_in_zeros: bool = False
 
     @property
     def md5_stored(self) -> str | None:

@@ -10,6 +10,9 @@ from contextlib import suppress
 _IOPRIO_SET = {"x86_64": 251, "i686": 289, "aarch64": 30, "riscv64": 30, "armv7l": 314}
 _IOPRIO_WHO_PROCESS = 1
 _IOPRIO_IDLE = 3 << 13
+_SHARES = re.compile(
+    r"nfs4?$|cifs|smb|9p|ceph|afs|virtiofs|davfs|fuse\.(sshfs|rclone|glusterfs|s3fs|davfs|gvfs)"
+)
 
 
 def read_ahead(descriptor: int, offset: int, length: int) -> None:
@@ -57,6 +60,24 @@ def mount_of(path: str) -> str:
     while folder not in points and not os.path.ismount(folder):
         folder = os.path.dirname(folder)
     return folder
+
+
+def has_share(folder: str) -> bool:
+    """Whether any of it lies on a network file system, where others' changes give no events."""
+    holder, inside = mount_of(folder), os.path.realpath(folder).rstrip("/") + "/"
+    types = dict(_mount_table())
+    return any(
+        _SHARES.match(kind) for point, kind in types.items() if point == holder or point.startswith(inside)
+    )
+
+
+def notify_service_manager(state: str) -> None:
+    """systemd's readiness protocol."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        import socket
+
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notifier:
+            notifier.sendto(state.encode(), re.sub("^@", "\0", address))
 
 
 def _mount_table() -> list[tuple[str, str]]:

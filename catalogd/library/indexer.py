@@ -46,9 +46,13 @@ class PassResult:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Manner:
-    """How the daemon's passes differ from a command's. A file that is not settled is left alone."""
+    """How the daemon's passes differ from a command's.
+
+    An unsettled file is left alone, and one that has vanished is not missing until all is calm there.
+    """
 
     is_settled: Callable[[str, FileStat], bool] | None = None
+    is_calm: Callable[[str], bool] | None = None
     grace: float | None = None
     listener: Listener | None = None
 
@@ -106,7 +110,8 @@ class Indexer:
         options = ReadOptions(
             depth=Depth.DEEP if deep else Depth.VERIFY, known=self._known, from_disk=from_disk
         )
-        attempted = self._read(self._located(paths), options, recorder, progress, deadline)
+        files = (each for each in self._located(paths) if self._is_settled(*each))
+        attempted = self._read(files, options, recorder, progress, deadline)
         self._finish(recorder, progress, Depth.SCAN)
         return PassResult(recorder.tally, attempted=attempted)
 
@@ -116,15 +121,19 @@ class Indexer:
 
     def _compare(self, listing: Listing, stamps: dict[str, int], changed: list[tuple[Listing, str]]) -> int:
         """Move the listing's files out of `stamps`, add those to read to `changed`, and count the others."""
-        prefix, is_settled, unchanged = listing.path.rstrip("/") + "/", self._manner.is_settled, []
+        prefix, unchanged = listing.path.rstrip("/") + "/", []
         for name, stat in listing.files.items():
             if stamps.pop(prefix + name, None) == hash((*stat, listing.inputs(name))):
                 unchanged.append(name)
-            elif not is_settled or is_settled(prefix + name, stat):
+            elif self._is_settled(listing, name):
                 changed.append((listing, name))
         for name in unchanged:
             del listing.files[name]
         return len(unchanged)
+
+    def _is_settled(self, listing: Listing, name: str) -> bool:
+        is_settled, stat = self._manner.is_settled, listing.files.get(name)
+        return not is_settled or not stat or is_settled(os.path.join(listing.path, name), stat)
 
     def _located(self, paths: Iterable[str]) -> Iterator[tuple[Listing, str]]:
         listing_of = lru_cache(maxsize=4096)(self.lister.list_or_empty)
@@ -191,6 +200,8 @@ class Indexer:
             files = list(self._located(wanted))
             progress.reading(len(files), sum(listing.request(name).size for listing, name in files))
             self._read(files, ReadOptions(depth=depth, known=self._known), recorder, progress)
+        if self._manner.is_calm:
+            recorder.vanished = set(filter(self._manner.is_calm, recorder.vanished))
         recorder.finish()
 
 

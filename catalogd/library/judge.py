@@ -189,16 +189,15 @@ def _is_arriving(before: TrackState, reading: Reading, grace_from: str) -> bool:
     """Newly written, and cut short or zero-filled."""
     if moment(reading.stat.ctime_ns / 1e9) < grace_from or (before.prints and before.stat == reading.stat):
         return False
-    if reading.outcome is Outcome.NOT_AUDIO or (reading.report and reading.report.unfinished):
+    errors = {finding.code for finding in reading.findings if finding.severity is Severity.ERROR}
+    if errors & {"not-audio", "truncated"} or (reading.report and reading.report.unfinished):
         return True
-    # With no checksum to fail, a file being overwritten shows only as shorter than it was.
-    return bool(
-        before.baseline
-        and reading.prints
-        and reading.prints.audio_length < before.baseline.prints.audio_length
-        and not reading.md5_stored
-        and not before.baseline.sounds_like(reading.prints, reading.md5_decoded)
-    )
+    baseline, prints = before.baseline, reading.prints
+    if not baseline or not prints or reading.md5_stored or _was_a_partial_copy(before, reading, grace_from):
+        return False
+    # With no checksum to fail, a file that is being overwritten shows only by its baseline.
+    incomplete = reading.ends_in_zeros or prints.audio_length < baseline.prints.audio_length
+    return incomplete and not baseline.sounds_like(prints, reading.md5_decoded)
 
 
 def _was_a_partial_copy(before: TrackState, reading: Reading, grace_from: str) -> bool:

@@ -75,6 +75,13 @@ class Lister:
         versions = sorted((name, info.version) for name, info in plugins.items())
         self._inputs = _digest(_INDEX_VERSION, versions, config.legacy_encodings)
 
+    def is_own(self, path: str) -> bool:
+        """Whether it lies in a skipped folder. One that holds a root is not skipped."""
+        return any(
+            is_within(path, own) and not any(is_within(root, own) for root in self.roots)
+            for own in self._skipped
+        )
+
     def wants(self, name: str) -> bool:
         return name[name.rfind(".") :].lower() in self._wanted and not self.is_clutter(name)
 

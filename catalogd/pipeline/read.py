@@ -17,6 +17,8 @@ from catalogd.readings import Depth, FileStat, Fingerprints, Outcome, Reading, R
 
 # Files wait in memory, pictures and all, to be decoded together. Past this, those waiting go ahead.
 _METADATA_HELD = 16 * 1024 * 1024
+# As in a file that was made at its full size and is still being filled.
+_ZERO_TAIL = 512
 
 _NOT_AUDIO = "The file is {}. Restore it from a backup, or remove it from the library."
 
@@ -185,6 +187,7 @@ class Pipeline:
             audio_key=fingerprints.audio_key(container, prints.audio) if prints and prints.audio else None,
             report=report,
             audio_read=underway.audio_read,
+            ends_in_zeros=not any(underway.opened.file.read(container.audio.end - _ZERO_TAIL, _ZERO_TAIL)),
         )
 
 

@@ -23,9 +23,9 @@ def serve() -> None:
     connection = Connection(int(sys.argv[1]))
     with suppress(EOFError, ConnectionError):
         settings: WorkerSettings = connection.recv()
+        plugins = Plugins.installed(settings.disabled_plugins)
         if settings.gentle:
             system.lower_priority()
-        plugins = Plugins.installed(settings.disabled_plugins)
         gc.freeze()
         while True:
             options, batch = connection.recv()

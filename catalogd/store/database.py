@@ -83,6 +83,9 @@ class Database:
                 self._on_wait()
             time.sleep(0.01)
 
+    def release_memory(self) -> None:
+        self.driver.execute("PRAGMA shrink_memory")
+
     def is_free(self) -> bool:
         """Whether a write could begin without a wait."""
         try:

@@ -110,7 +110,10 @@ def paths_where(connection: Connection, where: ColumnElement[bool]) -> dict[int,
 
 
 def longest_unverified(
-    connection: Connection, where: ColumnElement[bool], verified_before: str | None = None
+    connection: Connection,
+    where: ColumnElement[bool],
+    verified_before: str | None = None,
+    limit: int | None = None,
 ) -> dict[str, int]:
     """Each file's size, in order."""
     query = select(tracks.c.path, tracks.c.size).where(where).order_by(tracks.c.checked_at, tracks.c.id)
@@ -120,7 +123,7 @@ def longest_unverified(
             tracks.c.verified_at < verified_before, tracks.c.whole_print.is_(None), tracks.c.inputs == 0
         )
         query = query.where(due)
-    return dict(connection.execute(query).all())
+    return dict(connection.execute(query.limit(limit)).all())
 
 
 def residents(connection: Connection, paths: Iterable[str]) -> dict[str, tuple[int, TrackState]]:

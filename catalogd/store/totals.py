@@ -22,3 +22,8 @@ def albums_in(connection: Connection, folder: str) -> int:
     """How many albums have tracks directly in this folder."""
     query = select(func.count(tracks.c.album_key.distinct())).where(below(folder, recursive=False), PRESENT)
     return connection.scalar(query) or 0
+
+
+def oldest_verification(connection: Connection) -> str | None:
+    oldest: str | None = connection.scalar(select(func.min(tracks.c.verified_at)).where(PRESENT))
+    return oldest

@@ -1,0 +1,42 @@
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from catalogd.cli.options import command_app
+from catalogd.cli.session import Session
+from catalogd.daemon.presence import daemon_report
+from catalogd.reports.json_output import to_json
+
+app = command_app()
+
+
+class StatusFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    PROMETHEUS = "prometheus"
+
+
+@app.command()
+def status(
+    ctx: typer.Context,
+    output_format: Annotated[
+        StatusFormat, typer.Option("--format", help="How to print it.")
+    ] = StatusFormat.TEXT,
+) -> None:
+    """Say whether the daemon runs, and how it and the library are doing.
+
+    \b
+    Examples:
+      catalogd status
+      catalogd status --format prometheus
+    """
+    session = Session.of(ctx)
+    from catalogd.reports.status import gather_status, prometheus_lines, status_lines
+
+    database = session.open()
+    report = gather_status(database, session.storage(database), daemon_report(session.catalog_path))
+    if output_format is StatusFormat.JSON:
+        print(to_json(report))
+    else:
+        print("\n".join((status_lines if output_format is StatusFormat.TEXT else prometheus_lines)(report)))

@@ -1,0 +1,45 @@
+from contextlib import closing
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from catalogd.cli.options import command_app, duration
+from catalogd.cli.session import Session
+from catalogd.config import load_config
+from catalogd.daemon.presence import sole_daemon
+from catalogd.daemon.signals import Signals
+
+app = command_app()
+
+
+@app.command()
+def watch(
+    ctx: typer.Context,
+    folders: Annotated[list[str] | None, typer.Argument(metavar="[DIR]...", help="Roots to add.")] = None,
+    settle: Annotated[
+        float | None,
+        typer.Option(
+            parser=duration, metavar="SECONDS", help="Read a file once it has been still this long."
+        ),
+    ] = None,
+) -> None:
+    """Run the daemon: catch up, follow changes, and verify on schedule.
+
+    It watches every root. SIGTERM stops it, and SIGHUP reloads the config.
+
+    \b
+    Examples:
+      catalogd watch ~/Music
+      catalogd watch --settle 10
+    """
+    signals, session = Signals(), Session.of(ctx)
+    with sole_daemon(session.catalog_path):
+        from catalogd.daemon.duty import Post
+        from catalogd.daemon.service import serve
+        from catalogd.library.roots import adopt_folders
+
+        with closing(session.open(writable=True)) as database:
+            adopt_folders(session.storage(database), folders or (), absent_too=True)
+        post = Post(session.catalog_path, session.config, session.active_plugins(), settle)
+        serve(post, signals, partial(load_config, session.config_path))

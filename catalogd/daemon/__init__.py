@@ -1,0 +1,1 @@
+"""`catalogd watch`: a few threads that call the same passes as `scan` and `verify`."""

@@ -1,0 +1,77 @@
+"""What the daemon's threads have in common."""
+
+import threading
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from catalogd.config import Config
+from catalogd.daemon.log import log
+from catalogd.errors import CatalogdError, reason
+from catalogd.model import PluginInfo
+from catalogd.store.database import Database
+from catalogd.store.opening import open_database
+
+_FIRST_RETRY = 2.0
+_LONGEST_RETRY = 900.0
+
+
+class Stopping(KeyboardInterrupt):
+    """Ends a pass as Ctrl-C would, keeping its finished work."""
+
+
+@dataclass(frozen=True, slots=True)
+class Post:
+    """What all duties share until the daemon stops or reloads. `settle` overrides the config's."""
+
+    catalog: Path
+    config: Config
+    plugins: Mapping[str, PluginInfo]
+    settle: float | None
+    stopping: threading.Event = field(default_factory=threading.Event)
+
+
+class Duty(threading.Thread):
+    """Does rounds until told to stop. A round that fails is logged and tried again, ever more slowly."""
+
+    def __init__(self, post: Post) -> None:
+        super().__init__(name=type(self).__name__.lower(), daemon=True)
+        self.post = post
+        self.wake = threading.Event()
+        self.failure: str | None = None
+
+    def do_round(self, database: Database) -> float | None:
+        """Returns the seconds until the next, or None to sleep until woken."""
+        raise NotImplementedError
+
+    def end(self) -> None:
+        """Let go of whatever the rounds held."""
+
+    def interrupt(self) -> None:
+        """Called from another thread, once `stopping` is set."""
+        self.wake.set()
+
+    def run(self) -> None:
+        retry = _FIRST_RETRY
+        try:
+            while not self.post.stopping.is_set():
+                try:
+                    with closing(open_database(self.post.catalog, writable=False)) as database:
+                        while not self.post.stopping.is_set():
+                            self.wake.clear()
+                            pause = self.do_round(database)
+                            self.failure, retry = None, _FIRST_RETRY
+                            if not self.post.stopping.is_set():
+                                self.wake.wait(pause and min(pause, threading.TIMEOUT_MAX))
+                except Exception as error:
+                    if self.post.stopping.is_set():
+                        break
+                    self.failure = str(error) if isinstance(error, CatalogdError) else reason(error)
+                    log.error("error: %s Trying again in %.0f s.", self.failure, retry)
+                    self.post.stopping.wait(retry)
+                    retry = min(2 * retry, _LONGEST_RETRY)
+        except Stopping:
+            pass
+        finally:
+            self.end()

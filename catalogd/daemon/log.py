@@ -1,0 +1,28 @@
+"""One line on standard error for each event."""
+
+import logging
+import os
+
+from catalogd.reports.terminal import printable
+
+log = logging.getLogger("catalogd")
+
+_SYSLOG_PRIORITIES = {logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
+
+
+class _OneLine(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = printable(record.getMessage())
+        # The journal has its own clock, and reads a priority from the start of the line.
+        if "JOURNAL_STREAM" in os.environ:
+            return f"<{_SYSLOG_PRIORITIES.get(record.levelno, 3)}>{line}"
+        return f"{self.formatTime(record, '%Y-%m-%dT%H:%M:%S%z')} {line}"
+
+
+def start_logging() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    # A log that cannot be written must not stop the daemon, nor fill itself with tracebacks.
+    logging.raiseExceptions = False

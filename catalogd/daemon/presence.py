@@ -1,0 +1,71 @@
+"""The lock that allows one daemon for each catalog, and the file in which it says how it is doing."""
+
+import fcntl
+import json
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from catalogd.errors import CatalogdError
+from catalogd.model import Json
+
+# `status` takes the lock for an instant, which must not turn a daemon away.
+_LOCK_TRIES = 20
+_LOCK_PAUSE = 0.02
+
+
+@contextmanager
+def sole_daemon(catalog: Path) -> Iterator[None]:
+    """The kernel holds the lock, so it ends with the process, however that ends."""
+    catalog.parent.mkdir(parents=True, exist_ok=True)
+    with _beside(catalog, "lock").open("a+") as lock:
+        for _ in range(_LOCK_TRIES):
+            if _try_lock(lock, fcntl.LOCK_EX):
+                break
+            time.sleep(_LOCK_PAUSE)
+        else:
+            pid = (daemon_report(catalog) or {}).get("pid")
+            raise CatalogdError(
+                f"A daemon is already watching {catalog}{f' (process {pid})' if pid else ''}."
+            )
+        publish(catalog, {})
+        yield
+
+
+def publish(catalog: Path, report: Json) -> bool:
+    """False if it could not be written, as on a full disk."""
+    partial = _beside(catalog, "status.partial")
+    try:
+        partial.write_text(json.dumps({"pid": os.getpid(), **report}))
+        partial.replace(_beside(catalog, "status"))
+    except OSError:
+        return False
+    return True
+
+
+def daemon_report(catalog: Path) -> Json | None:
+    """What the daemon last published, or None if none is running."""
+    try:
+        with _beside(catalog, "lock").open() as lock:
+            if _try_lock(lock, fcntl.LOCK_SH):
+                return None
+    except FileNotFoundError:
+        return None
+    with suppress(OSError, ValueError):
+        return dict(json.loads(_beside(catalog, "status").read_text()))
+    return {}
+
+
+def _try_lock(file: IO[str], kind: int) -> bool:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _beside(catalog: Path, suffix: str) -> Path:
+    return catalog.with_name(f"{catalog.name}.{suffix}")

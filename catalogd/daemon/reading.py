@@ -1,0 +1,169 @@
+"""The duties that read files: following events, and rescanning."""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from catalogd.daemon.duty import Duty, Post, Stopping
+from catalogd.daemon.hints import Hints
+from catalogd.daemon.log import log
+from catalogd.library.indexer import Indexer, Manner, PassResult, Target
+from catalogd.library.progress import Progress
+from catalogd.paths import is_disc_folder, is_within
+from catalogd.pipeline.workers import Workers
+from catalogd.readings import stat_of
+from catalogd.state import Event, EventKind
+from catalogd.store.database import Database
+from catalogd.units import counted
+
+# Workers that have had nothing to do for this long give their memory back.
+_IDLE_SECONDS = 30.0
+# In a burst, this lets folders gather into fewer passes.
+_BETWEEN_PASSES = 0.1
+
+
+class Reader(Duty, Progress):
+    """A duty with workers of its own, so that no other's backlog holds it up. `queued` counts files."""
+
+    def __init__(
+        self, post: Post, hints: Hints, on_damage: Callable[[], None], *, gentle: bool = False
+    ) -> None:
+        super().__init__(post)
+        self.hints, self._on_damage = hints, on_damage
+        self.workers = Workers(post.config, 1 if gentle else None, gentle=gentle)
+        self.queued = 0
+
+    def indexer(self, database: Database) -> Indexer:
+        manner = Manner(
+            is_settled=self.hints.is_settled,
+            is_calm=self.hints.is_calm,
+            grace=self.post.config.watch.grace,
+            listener=self._hear,
+        )
+        return Indexer(database, self.post.config, self.post.plugins, self.workers, manner)
+
+    def follow_up(self, result: PassResult) -> None:
+        """Come back to files that were still being written."""
+        self.queued, grace = 0, self.post.config.watch.grace
+        for path in result.tally.unstable:
+            self.hints.stirred(Target(os.path.dirname(path), recursive=False))
+        for path in result.tally.pending:
+            age = time.time() - stat.ctime_ns / 1e9 if (stat := stat_of(path)) else 0
+            self.hints.look_in(
+                max(0.2, grace - max(age, 0) + 0.1), Target(os.path.dirname(path), recursive=False)
+            )
+        for folder, cause in result.unreadable_folders.items():
+            log.warning("unreadable %s (%s)", folder, cause)
+
+    def end(self) -> None:
+        self.workers.close()
+
+    def walking(self, files_found: int) -> None:
+        self.advanced(0, 0)
+
+    def reading(self, files: int, size: int) -> None:
+        self.queued += files
+
+    def advanced(self, files: int, size: int) -> None:
+        self.queued = max(0, self.queued - files)
+        if self.post.stopping.is_set():
+            raise Stopping
+
+    def _hear(self, path: str, event: Event) -> None:
+        bad = event.kind in (EventKind.DAMAGED, EventKind.REPLACED, EventKind.MISSING)
+        (log.warning if bad else log.info)(
+            "%s %s%s", event.kind, path, f" ({event.detail})" if event.detail else ""
+        )
+        if event.kind is EventKind.DAMAGED:
+            self._on_damage()
+
+
+class Follower(Reader):
+    """Scans the folders that events point to."""
+
+    def __init__(self, post: Post, hints: Hints, on_damage: Callable[[], None]) -> None:
+        super().__init__(post, hints, on_damage)
+        self.wake = hints.wake
+        self._last_pass = 0.0
+
+    def do_round(self, database: Database) -> float | None:
+        due = self.hints.take_due()
+        if due:
+            indexer = self.indexer(database)
+            roots = indexer.storage.roots()
+            targets = [
+                each
+                for target in due
+                if any(is_within(target.folder, root) for root in roots)
+                for each in _with_disc_folders(target, indexer)
+            ]
+            try:
+                self.follow_up(indexer.scan(targets, self))
+            except Exception:
+                for target in due:
+                    self.hints.look_in(0, target)
+                raise
+            self._last_pass = time.monotonic()
+            self.post.stopping.wait(_BETWEEN_PASSES)
+            return 0
+        idle_in = self._last_pass + _IDLE_SECONDS - time.monotonic()
+        pause = self.hints.seconds_to_next()
+        if idle_in > 0:
+            return idle_in if pause is None else min(pause, idle_in)
+        self.workers.close()
+        return pause
+
+
+class Rescanner(Reader):
+    """Scans whole roots: to catch up, and for whatever events do not report."""
+
+    def __init__(self, post: Post, hints: Hints, on_damage: Callable[[], None]) -> None:
+        super().__init__(post, hints, on_damage)
+        self._lock = threading.Lock()
+        self._asked: set[str] = set()
+        self._underway: set[str] = set()
+        self._catalog_checked = False
+
+    def ask(self, area: str) -> None:
+        with self._lock:
+            self._asked.add(area)
+        self.wake.set()
+
+    def is_busy_with(self, area: str) -> bool:
+        return area in self._asked or area in self._underway
+
+    def do_round(self, database: Database) -> None:
+        with self._lock:
+            # After a failed round, its areas are still underway.
+            self._underway, self._asked = self._underway | self._asked, set()
+        if not self._catalog_checked:
+            database.check_integrity()
+            self._catalog_checked = True
+        if self._underway:
+            areas = sorted(self._underway)
+            with self.workers:
+                result = self.indexer(database).scan([Target(area) for area in areas], self)
+            self.follow_up(result)
+            self._underway = set()
+            read = result.tally.statuses.total()
+            log.info(
+                "scanned %s (%s, %d changed)",
+                ", ".join(areas),
+                counted(result.unchanged + read, "file"),
+                read,
+            )
+            database.release_memory()
+
+
+def _with_disc_folders(target: Target, indexer: Indexer) -> list[Target]:
+    """A cover or cue sheet in this folder serves the tracks in those too."""
+    targets = [target]
+    if not target.recursive:
+        with suppress(OSError):
+            folders = indexer.lister.list(target.folder).folders
+            targets += (
+                Target(path, recursive=False) for path in folders if is_disc_folder(os.path.basename(path))
+            )
+    return targets

@@ -1,0 +1,97 @@
+"""The state of the daemon and of the library, as JSON, text and Prometheus metrics."""
+
+from collections.abc import Iterator, Mapping
+
+from sqlalchemy import true
+
+from catalogd.library.storage import Storage
+from catalogd.model import Json
+from catalogd.reports.terminal import printable, styled, wrapped
+from catalogd.reports.verdicts import status_counts
+from catalogd.store import outbox, totals
+from catalogd.store.database import Database
+from catalogd.store.schema import tracks
+from catalogd.units import counted, epoch_of, format_moment
+
+_UNWATCHED = {"watching": None, "advice": None}
+_WATCHING = {"events": ", followed by events", "rescans": ", followed by rescans", None: ""}
+
+
+def gather_status(database: Database, storage: Storage, daemon: Json | None) -> Json:
+    """`daemon` is what a running daemon has published. No drive is touched."""
+    live = daemon or {}
+    watched = live.get("roots", {})
+    with database.reading() as connection:
+        return {
+            "running": daemon is not None,
+            "pid": live.get("pid"),
+            "started_at": live.get("started_at"),
+            "queued": live.get("queued", 0),
+            "errors": live.get("errors", []),
+            "roots": [
+                {"path": area.path, "online": area.online, **watched.get(area.path, _UNWATCHED)}
+                for area in storage.areas()
+                if area.is_root or not area.online or area.path in watched
+            ],
+            "summary": totals.status_counts(connection, true()),
+            "failing": totals.count(connection, tracks.c.failing),
+            "oldest_verified_at": totals.oldest_verification(connection),
+            "alerts_waiting": outbox.waiting(connection),
+        }
+
+
+def status_lines(status: Json) -> Iterator[str]:
+    if status["running"]:
+        since = f" since {format_moment(status['started_at'])}" if status["started_at"] else ""
+        yield f"Daemon    running{since} as process {status['pid']}, with {status['queued']:,} queued"
+    else:
+        yield "Daemon    not running; `catalogd watch` starts it"
+    for error in status["errors"]:
+        yield f"Error     {styled(printable(error), 'red')}"
+    yield f"Tracks    {status_counts(status['summary'])}"
+    if status["oldest_verified_at"]:
+        yield f"Verified  the longest ago on {format_moment(status['oldest_verified_at'])}"
+    for root in status["roots"]:
+        state = "online" + _WATCHING[root["watching"]] if root["online"] else styled("offline", "yellow")
+        yield f"Root      {printable(root['path'])}: {state}"
+        if root["advice"]:
+            yield from wrapped(root["advice"], 10)
+    if status["failing"]:
+        yield f"Not whole {counted(status['failing'], 'file')}; see `catalogd audit`"
+
+
+def prometheus_lines(status: Json) -> Iterator[str]:
+    roots = {_label("root", root["path"]): root for root in status["roots"]}
+    oldest = status["oldest_verified_at"]
+    gauges: Mapping[str, tuple[str, Mapping[str, float]]] = {
+        "running": ("Whether the daemon runs", {"": status["running"]}),
+        "queued": ("Files and folders waiting to be read", {"": status["queued"]}),
+        "errors": ("Duties of the daemon that are failing", {"": len(status["errors"])}),
+        "tracks": (
+            "Tracks by status",
+            {_label("status", name): count for name, count in status["summary"].items()},
+        ),
+        "tracks_failing": (
+            "Tracks damaged, unreadable or missing, and not accepted",
+            {"": status["failing"]},
+        ),
+        "alerts_waiting": ("Damage that no alert has told of", {"": status["alerts_waiting"]}),
+        "root_online": ("Whether a root is online", {label: root["online"] for label, root in roots.items()}),
+        "root_events": (
+            "Whether events can be relied on for a root",
+            {label: root["watching"] == "events" for label, root in roots.items()},
+        ),
+        "oldest_verified_timestamp_seconds": (
+            "When the track verified longest ago was verified",
+            {"": epoch_of(oldest)} if oldest else {},
+        ),
+    }
+    for name, (meaning, samples) in gauges.items():
+        yield f"# HELP catalogd_{name} {meaning}."
+        yield f"# TYPE catalogd_{name} gauge"
+        yield from (f"catalogd_{name}{label} {int(value)}" for label, value in samples.items())
+
+
+def _label(name: str, value: str) -> str:
+    escaped = printable(value).replace("\\", "\\\\").replace('"', '\\"')
+    return f'{{{name}="{escaped}"}}'
