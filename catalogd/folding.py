@@ -21,4 +21,11 @@ def fold(text: str) -> str:
 
 def storable(text: str) -> str:
     """Without the NULs and lone surrogates that SQLite's text cannot hold."""
-    return text.replace("\0", " ").encode("utf-8", "replace").decode()
+    text = text.replace("\0", " ")
+    if text.isascii():
+        return text
+    try:
+        # Under a locale that knows only ASCII, UTF-8 names and arguments arrive as surrogates.
+        return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    except UnicodeEncodeError:
+        return text.encode("utf-8", "replace").decode()

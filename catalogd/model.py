@@ -239,6 +239,5 @@ class PluginInfo:
     version: str
     audio_suffixes: tuple[str, ...] = ()
     sidecars: tuple[SidecarRule, ...] = ()
-    fields: tuple[str, ...] = ()
     remark: str | None = None
     warning: str | None = None

@@ -73,6 +73,16 @@ def fill_gaps(tags: Tags, more: Tags) -> Tags:
     return filled
 
 
+def date_number(date: str) -> int | None:
+    """yyyymmdd, with zeros for a month and day that are absent or that stand in doubtful order."""
+    year = _year(date)
+    if not year:
+        return None
+    match = re.match(rf"{year}\D{{0,2}}(1[0-2]|0?[1-9])(?:\D{{0,2}}([0-3]?\d))?(?!\d)", date)
+    is_span = re.match(r"\d{4}\D+\d{4}", date)
+    return year * 10000 + (int(match[1]) * 100 + int(match[2] or 0) if match and not is_span else 0)
+
+
 def _values(tags: Tags, name: str) -> list[str]:
     return [text for value in tags.get(name, ()) if (text := storable(value).strip().strip("\ufeff"))]
 

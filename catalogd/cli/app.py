@@ -14,21 +14,8 @@ from catalogd.cli.session import Session, tell
 from catalogd.errors import CatalogdError, reason
 
 COMMANDS = (
-    *(
-        "scan",
-        "watch",
-        "status",
-        "check",
-        "verify",
-        "audit",
-        "accept",
-        "ls",
-        "show",
-        "history",
-        "lyrics",
-        "covers",
-        "decode",
-    ),
+    *("scan", "watch", "status", "check", "verify", "audit", "accept", "history"),
+    *("ls", "show", "stats", "duplicates", "lyrics", "covers", "decode"),
     *("roots", "prune", "backup", "plugins", "config"),
 )
 # Their exit status is a verdict, which a closed pipe must not turn into "all is well".

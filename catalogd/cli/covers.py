@@ -57,12 +57,12 @@ def export(
     if query and not beside and (os.path.isdir(query[0]) or not re.match(r"\^?\w+:", query[0])):
         folder = Path(query.pop(0)).expanduser()
     database, job = session.open(), CoverExport(session.plugins, session.config.library)
-    where = session.select(database, query).where
+    selection = session.select(database, query)
     if not beside:
         folder.mkdir(parents=True, exist_ok=True)
     with database.reading() as connection:
         albums_in = partial(totals.albums_in, connection)
-        for album in reader.pictures_by_album(connection, where):
+        for album in reader.albums_of(connection, selection, pictures=True):
             for path in job.beside(album, albums_in) if beside else job.into(folder, album, every_picture):
                 print(printable(str(path)))
     for failure in job.failures:

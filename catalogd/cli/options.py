@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from catalogd.model import Status
+from catalogd.query.fields import EXTRAS, FIELDS
 from catalogd.units import parse_duration
 
 
@@ -24,11 +26,20 @@ def command_app() -> typer.Typer:
     return typer.Typer(add_completion=False, rich_markup_mode=None)
 
 
-_QUERY_HELP = "Words, paths and field:value terms; all must match."
+def _complete_term(incomplete: str) -> list[str]:
+    terms = [f"{name}:" for name in FIELDS]
+    if ":" in incomplete:
+        terms = [*(f"status:{status}" for status in Status), *(f"has:{extra}" for extra in EXTRAS)]
+    return [term for term in terms if term.startswith(incomplete)]
+
+
+_QUERY_HELP = "Words, paths and field:value terms; all must match. `catalogd ls --help` shows the syntax."
 Query = Annotated[
-    list[str] | None, typer.Argument(metavar="[QUERY]...", help=_QUERY_HELP, show_default=False)
+    list[str] | None, typer.Argument(metavar="[QUERY]...", help=_QUERY_HELP, autocompletion=_complete_term)
 ]
-RequiredQuery = Annotated[list[str], typer.Argument(metavar="QUERY...", help=_QUERY_HELP)]
+RequiredQuery = Annotated[
+    list[str], typer.Argument(metavar="QUERY...", help=_QUERY_HELP, autocompletion=_complete_term)
+]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 Format = Annotated[TextOrJson, typer.Option("--format", help="How to print the result.")]
 Jobs = Annotated[

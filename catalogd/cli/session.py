@@ -93,7 +93,11 @@ class Session(ExitStack):
     def select(self, database: Database, query: Sequence[str] | None) -> Selection:
         from catalogd.store.selection import select_tracks
 
-        return select_tracks(query or ())
+        with database.reading() as connection:
+            selection = select_tracks(connection, query or ())
+        for hint in selection.hints:
+            tell(hint)
+        return selection
 
     def select_some(self, database: Database, query: Sequence[str] | None) -> ColumnElement[bool]:
         """For a command whose silence on a mistyped query would look like success."""
@@ -102,7 +106,7 @@ class Session(ExitStack):
         where = self.select(database, query).where
         with database.reading() as connection:
             if query and not totals.count(connection, where):
-                tell("No track matches. A file's path must begin with / or ./")
+                tell("No track matches.")
         return where
 
     @cached_property

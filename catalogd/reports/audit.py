@@ -26,11 +26,7 @@ def gather_audit(database: Database, selection: Selection) -> Audit:
         return Audit(
             summary=totals.status_counts(connection, selection.where),
             roots=[area for area in inventory.read_areas(connection) if area.is_root or not area.online],
-            tracks=list(
-                reader.tracks_of(
-                    connection, selection._replace(where=selection.where & tracks.c.needs_action)
-                )
-            ),
+            tracks=list(reader.tracks_of(connection, selection.narrowed(tracks.c.needs_action))),
             failing=totals.count(connection, selection.where, tracks.c.failing),
         )
 

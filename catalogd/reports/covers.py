@@ -11,17 +11,17 @@ from functools import cache
 from itertools import count
 from pathlib import Path
 
+from catalogd.albums.grouping import album_artist_of, album_title
 from catalogd.config import LibraryConfig
 from catalogd.errors import CatalogdError, reason
 from catalogd.folding import fold
 from catalogd.library.lone_files import read_one
-from catalogd.model import Json
+from catalogd.model import Json, Status
 from catalogd.new_files import new_file
 from catalogd.paths import before_disc_label
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
 from catalogd.readings import Depth, ReadOptions
 from catalogd.reports.picture_types import FRONT, OTHER, picture_type_name
-from catalogd.store.derived import album_artist_of, album_title
 from catalogd.tracks import Track
 
 # What Linux, Windows or a shell would misread. Names get copied to all three.
@@ -78,7 +78,7 @@ class CoverExport:
     def _pictures(self, album: list[Track], every_picture: bool) -> list[_Wanted]:
         distinct: dict[str, _Wanted] = {}
         for track in album:
-            for picture in track["pictures"]:
+            for picture in track["pictures"] if track["status"] != Status.MISSING else ():
                 if not picture["damaged"]:
                     distinct.setdefault(picture["sha256"], _Wanted(picture)).holders.append(track["path"])
         ranked = sorted(distinct.values(), key=_prominence)

@@ -21,6 +21,11 @@ def printable(text: str) -> str:
     return text if text.isprintable() else _UNPRINTABLE.sub(_escape, text)
 
 
+def path_for_output(path: str) -> str:
+    """A program gets the name's own bytes, and a person gets them escaped."""
+    return printable(path) if sys.stdout.isatty() else os.fsencode(path).decode("utf-8", "surrogateescape")
+
+
 def shell_word(text: str) -> str:
     """Quoted so that it can be pasted into a shell."""
     if printable(text) == text:

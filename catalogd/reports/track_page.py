@@ -6,7 +6,7 @@ from typing import Any
 from catalogd.model import Json
 from catalogd.reports.picture_types import picture_type_name
 from catalogd.reports.terminal import printable, styled
-from catalogd.reports.verdicts import STATUS_STYLES, byte_range, finding_lines, place
+from catalogd.reports.verdicts import STATUS_STYLES, byte_range, finding_lines, place, resolution
 from catalogd.tracks import Track
 from catalogd.units import counted, format_clock, format_moment, format_size
 
@@ -38,9 +38,7 @@ def track_page(track: Track) -> Iterator[str]:
 def _overview(track: Track) -> Iterator[tuple[str, str]]:
     audio = (
         track["format"],
-        track["sample_rate"] and f"{track['sample_rate'] / 1000:g} kHz",
-        track["bits_per_sample"] and f"{track['bits_per_sample']} bits",
-        track["channels"] and counted(track["channels"], "channel"),
+        resolution(track),
         track["duration"] and format_clock(track["duration"]),
         track["samples"] and counted(track["samples"], "sample"),
         format_size(track["size"]),

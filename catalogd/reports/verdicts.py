@@ -1,11 +1,11 @@
-"""Statuses and findings in words."""
+"""Statuses, findings and resolutions in words."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 from catalogd.model import Json, Severity, Status
 from catalogd.reports.terminal import Style, printable, styled, wrapped
 from catalogd.tracks import Track
-from catalogd.units import format_clock
+from catalogd.units import counted, format_clock
 
 STATUS_STYLES: Mapping[str, Style] = {
     Status.OK: "green",
@@ -34,6 +34,15 @@ def status_counts(counts: Mapping[Status, int]) -> str:
 
 def status_label(status: str) -> str:
     return styled(f"{status:<10}", STATUS_STYLES[status])
+
+
+def resolution(audio: Json) -> str:
+    parts = (
+        audio["sample_rate"] and f"{audio['sample_rate'] / 1000:g} kHz",
+        audio["bits_per_sample"] and f"{audio['bits_per_sample']} bits",
+        audio["channels"] and counted(audio["channels"], "channel"),
+    )
+    return ", ".join(filter(None, parts))
 
 
 def verdict_lines(track: Track) -> Iterator[str]:

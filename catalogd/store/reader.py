@@ -1,19 +1,26 @@
 """Streams what the catalog knows of the selected tracks."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from operator import itemgetter
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
-from catalogd.model import Json
-from catalogd.store.inventory import PRESENT
+from catalogd.albums.grouping import TRACK_KEYS_USED, tell_apart
+from catalogd.model import Json, Status
 from catalogd.store.schema import details, history, tracks
 from catalogd.store.selection import Selection
 from catalogd.tracks import TRACK_KEYS, Track
 
+_ALBUM_CHUNK = 900
+
 
 def tracks_of(
-    connection: Connection, selection: Selection, keys: Sequence[str] = TRACK_KEYS, limit: int | None = None
+    connection: Connection,
+    selection: Selection,
+    keys: Sequence[str] = TRACK_KEYS,
+    limit: int | None = None,
 ) -> Iterator[Track]:
     query = (
         select(*(tracks.c[key] for key in keys))
@@ -47,9 +54,41 @@ def lyrics_of(connection: Connection, selection: Selection) -> Iterator[Track]:
     return (row._asdict() for row in connection.execute(query))
 
 
-def pictures_by_album(connection: Connection, where: ColumnElement[bool]) -> Iterator[list[Track]]:
-    """The present tracks of each album, with their labels and `pictures`."""
-    labels = tracks.c["album_key", "path", "album", "album_artist", "artists"]
-    query = select(*labels, details.c.shown["pictures"].label("pictures")).join_from(tracks, details)
-    rows = connection.execute(query.where(where, PRESENT).order_by(tracks.c.album_key, tracks.c.sort_key))
-    return ([row._asdict() for row in album] for _, album in groupby(rows, key=lambda row: row.album_key))
+def albums_of(
+    connection: Connection, selection: Selection, *, pictures: bool = False
+) -> Iterator[list[Track]]:
+    """All the tracks of each album that has a selected one, in the order of the selection."""
+    query = select(tracks.c.id, tracks.c.album_key, *(tracks.c[key] for key in TRACK_KEYS_USED))
+    if pictures:
+        query = query.add_columns(details.c.shown["pictures"].label("pictures")).join_from(tracks, details)
+    done: set[int] = set()
+    selected = select(tracks.c.id, tracks.c.album_key).where(selection.where).order_by(*selection.order)
+    for chunk in connection.execute(selected).partitions(_ALBUM_CHUNK):
+        sharing: defaultdict[int, list[Track]] = defaultdict(list)
+        keys = {key for track_id, key in chunk if track_id not in done}
+        for row in connection.execute(query.where(tracks.c.album_key.in_(keys)).order_by(tracks.c.sort_key)):
+            sharing[row.album_key].append(row._asdict())
+        album_of = {
+            track["id"]: album for group in sharing.values() for album in tell_apart(group) for track in album
+        }
+        for track_id, _ in chunk:
+            if track_id not in done:
+                done.update(track["id"] for track in album_of[track_id])
+                yield album_of[track_id]
+
+
+def duplicates_of(connection: Connection, where: ColumnElement[bool]) -> list[Json]:
+    """Sets of whole files with the same decoded audio, the most wasteful first."""
+    md5 = tracks.c.md5_decoded
+    whole = tracks.c.status.in_([Status.OK.value, Status.UNPROVEN.value]) & (tracks.c.samples > 0)
+    repeated = select(md5).where(whole).group_by(md5).having(func.count() > 1, func.max(where))
+    query = select(md5, *tracks.c["path", "size", "device", "inode"]).where(whole, md5.in_(repeated))
+    sets = []
+    for digest, rows in groupby(connection.execute(query.order_by(md5, tracks.c.path)), key=itemgetter(0)):
+        copies = list(rows)
+        # Hard links share their space.
+        sizes = {(copy.device, copy.inode or copy.path): copy.size for copy in copies}.values()
+        sets.append(
+            {"md5": digest, "paths": [copy.path for copy in copies], "freeable": sum(sizes) - max(sizes)}
+        )
+    return sorted(sets, key=itemgetter("freeable"), reverse=True)

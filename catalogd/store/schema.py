@@ -110,7 +110,7 @@ tracks = Table(
     Column("track_total", Integer),
     Column("disc", Integer),
     Column("disc_total", Integer),
-    Column("album_key", Integer, nullable=False),  # Equal for the tracks of one album.
+    Column("album_key", Integer, nullable=False),  # Equal for the tracks of one album, and rarely of two.
     Column("sort_key", Text, nullable=False),
     Column("artists", JSON, nullable=False),
     Column("genres", JSON, nullable=False),
@@ -153,7 +153,7 @@ terms = Table(
     Column("name", Text, primary_key=True),
     _track_id(),
     Column("ordinal", Integer, primary_key=True),
-    Column("folded", Text, nullable=False),
+    Column("folded", Text, nullable=False),  # Empty for a plugin's number, which has no substrings.
     Column("value", Text),  # NULL where it equals `folded`.
     Column("number", Float),
     Index("terms_by_track", "track_id"),

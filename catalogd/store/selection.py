@@ -1,29 +1,78 @@
 """Which tracks a command means, and in what order."""
 
-import os
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, and_, func, or_, select, true
+from sqlalchemy import ColumnElement, Connection, and_, case, or_, select, text, true
 
-from catalogd.folding import fold, storable
-from catalogd.store.derived import WORDS
-from catalogd.store.inventory import below
+from catalogd.model import Status
+from catalogd.query.fields import Kind
+from catalogd.query.parser import Sort, parse
+from catalogd.store.conditions import COLUMNS, at_places, condition
 from catalogd.store.schema import terms, tracks
+
+# Hops from each name to the next in the index, instead of reading millions of rows.
+_NAMES = text(
+    "WITH RECURSIVE names(name) AS (SELECT min(name) FROM terms UNION ALL"
+    " SELECT (SELECT min(name) FROM terms WHERE name > names.name) FROM names WHERE name NOTNULL)"
+    " SELECT name FROM names WHERE name NOT LIKE '=%'"
+)
 
 
 class Selection(NamedTuple):
+    """`hints` are for the user."""
+
     where: ColumnElement[bool]
     order: tuple[ColumnElement[Any], ...] = (tracks.c.sort_key,)
+    hints: tuple[str, ...] = ()
+
+    def narrowed(self, more: ColumnElement[bool]) -> "Selection":
+        return self._replace(where=self.where & more)
 
 
-def select_tracks(query: Sequence[str]) -> Selection:
-    return Selection(and_(true(), *map(_term, query)))
+class CatalogTagNames:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._all = cache(lambda: list(connection.scalars(_NAMES)))
+
+    def has(self, name: str) -> bool:
+        return (
+            self._connection.scalar(select(terms.c.track_id).where(terms.c.name == name).limit(1)) is not None
+        )
+
+    def all(self) -> list[str]:
+        return self._all()
 
 
-def _term(text: str) -> ColumnElement[bool]:
-    if text.startswith(("/", "./", "../")) or ("/" in text and os.path.exists(text)):
-        spellings = {os.path.abspath(text), os.path.realpath(text)}
-        return or_(*(or_(tracks.c.path == path, below(path)) for path in spellings))
-    found = func.instr(terms.c.folded, fold(storable(text))) > 0
-    return tracks.c.id.in_(select(terms.c.track_id).where(terms.c.name == WORDS, found))
+def select_tracks(connection: Connection, words: Sequence[str]) -> Selection:
+    """Raises QueryError. Every value is bound: none becomes part of the SQL."""
+    tags = CatalogTagNames(connection)
+    query = parse(words, tags)
+    groups = [
+        and_(
+            at_places(term.place for term in group.files if term.place) if len(group.files) > 1 else true(),
+            *(condition(term, tags) for term in group.terms + group.files * (len(group.files) == 1)),
+        )
+        for group in query.groups
+    ]
+    order = [key for sort in query.sorts for key in _sort_keys(sort)]
+    return Selection(or_(*groups) if groups else true(), (*order, tracks.c.sort_key), tuple(query.hints))
+
+
+def _sort_keys(sort: Sort) -> list[ColumnElement[Any]]:
+    """Tracks with no value come last, whichever way."""
+    name, kind = sort.field
+    keys: list[ColumnElement[Any]]
+    if kind is Kind.STATUS:
+        keys = [case({status.value: rank for rank, status in enumerate(Status)}, value=tracks.c.status)]
+    elif kind is Kind.PATH:
+        keys = [tracks.c.path]
+    elif name in COLUMNS:
+        keys = [COLUMNS[name]]
+    else:
+        first = and_(terms.c.name == name, terms.c.track_id == tracks.c.id, terms.c.ordinal == 0)
+        by_number = kind is Kind.TAG or name in ("date", "position")
+        values = (terms.c.number, terms.c.folded) if by_number else (terms.c.folded,)
+        keys = [select(value).where(first).scalar_subquery() for value in values]
+    return [(key.desc() if sort.descending else key.asc()).nulls_last() for key in keys]

@@ -1,10 +1,15 @@
 """Counts and sums over the selected tracks."""
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from typing import Any
 
-from catalogd.model import Status
+from sqlalchemy import ColumnElement, Connection, case, func, select
+
+from catalogd.model import Json, Status
 from catalogd.store.inventory import PRESENT, below
-from catalogd.store.schema import tracks
+from catalogd.store.schema import terms, tracks
+from catalogd.units import ago
+
+VERIFIED_WITHIN = {"7d": 7, "30d": 30, "90d": 90, "1y": 365}
 
 
 def count(connection: Connection, *conditions: ColumnElement[bool]) -> int:
@@ -27,3 +32,44 @@ def albums_in(connection: Connection, folder: str) -> int:
 def oldest_verification(connection: Connection) -> str | None:
     oldest: str | None = connection.scalar(select(func.min(tracks.c.verified_at)).where(PRESENT))
     return oldest
+
+
+def coverage(connection: Connection, where: ColumnElement[bool]) -> list[Json]:
+    """The present tracks by how long ago they were verified, most recent first."""
+    verified = tracks.c.verified_at
+    age = case(
+        (verified.is_(None), "never"),
+        *((verified >= ago(days * 86400), name) for name, days in VERIFIED_WITHIN.items()),
+        else_="older",
+    )
+    found = {row["age"]: row for row in grouped(connection, where, age.label("age"))}
+    nothing = {"tracks": 0, "size": 0, "duration": 0.0}
+    return [found.get(name, {"age": name, **nothing}) for name in (*VERIFIED_WITHIN, "older", "never")]
+
+
+def grouped(connection: Connection, where: ColumnElement[bool], *by: ColumnElement[Any]) -> list[Json]:
+    """The count, size and duration of the present tracks for each value of `by`, the largest count first."""
+    sums = (
+        func.count().label("tracks"),
+        func.coalesce(func.sum(tracks.c.size), 0).label("size"),
+        func.total(tracks.c.duration).label("duration"),
+    )
+    query = select(*by, *sums).where(where, PRESENT).group_by(*by).order_by(sums[0].desc(), *by)
+    return [row._asdict() for row in connection.execute(query)]
+
+
+def distinct_albums(connection: Connection, where: ColumnElement[bool]) -> int:
+    query = select(func.count(tracks.c.album_key.distinct())).where(
+        where, PRESENT, tracks.c.album.is_not(None)
+    )
+    return connection.scalar(query) or 0
+
+
+def distinct_artists(connection: Connection, where: ColumnElement[bool]) -> int:
+    selected = terms.c.track_id.in_(select(tracks.c.id).where(where, PRESENT))
+    return (
+        connection.scalar(
+            select(func.count(terms.c.folded.distinct())).where(terms.c.name == "artist", selected)
+        )
+        or 0
+    )

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, text, update
 
+from catalogd.albums.grouping import album_key
 from catalogd.folding import fold, storable
 from catalogd.identity import keys_of_track
 from catalogd.model import Status
@@ -128,7 +129,7 @@ class Writer:
 
     def _describe(self, track_id: int, row: dict[str, Any], description: Description) -> None:
         row |= described_values(description)
-        row["album_key"] = derived.album_key(row)
+        row["album_key"] = album_key(row)
         row["sort_key"] = derived.sort_key(row, row["album_key"])
         self._terms += ((track_id, *term) for term in derived.description_terms(row, description))
         lyrics = description.lyrics

@@ -7,7 +7,7 @@ REFERENCE_LUFS = -18
 
 @hookimpl
 def catalogd_describe() -> PluginInfo:
-    return PluginInfo(version="1", fields=("lufs",))
+    return PluginInfo(version="1")
 
 
 @hookimpl

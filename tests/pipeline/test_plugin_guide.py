@@ -28,6 +28,7 @@ def test_the_example_catches_up_once_installed(home):
     home.scan()
     track = home.tracks()["a.flac"]
     assert (track["fields"], codes(track)) == ({"lufs": -7.5}, {"clipping"})
+    assert list(home.tracks("lufs:>-9")) == list(home.tracks("lufs:-7.5", "finding:clipping")) == ["a.flac"]
     assert track["verified_at"] == before["verified_at"]
 
 

@@ -1,0 +1,1 @@
+"""Albums, which are derived from tracks and never stored."""

@@ -1,0 +1,48 @@
+"""Which of an album's tracks are not there, going by their numbers."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from catalogd.tracks import Track
+
+_SIDE = re.compile(r"([A-Za-z])(\d{1,2})")
+# A number above this is a year or a mistake, and would make hundreds of gaps.
+_HIGHEST = 300
+# By another custom, 101 and 201 are the first tracks of two discs.
+_HIGHEST_START = 100
+
+
+def find_gaps(discs: Mapping[int, Sequence[Track]]) -> Iterator[tuple[int, str | None]]:
+    """A disc and a position on it, or None for the whole disc."""
+    tracks = [track for disc in discs.values() for track in disc]
+    last_disc = max(_plausible([*discs, *(track["disc_total"] for track in tracks)]), default=0)
+    numbers = {disc: _plausible([track["track"] for track in held]) for disc, held in discs.items()}
+    # Some sets number straight through their discs, and their total is that of the whole set.
+    running = len(discs) > 1 and sum(map(len, numbers.values())) == len(set().union(*numbers.values()))
+    reached = 0
+    for disc in range(1, last_disc + 1):
+        if disc not in discs:
+            reached = _HIGHEST
+            yield disc, None
+            continue
+        present = numbers[disc]
+        if present and min(present) <= _HIGHEST_START:
+            totals = _plausible([track["track_total"] for track in discs[disc]]) - {len(tracks)}
+            first = min(*present, reached + 1) if running else 1
+            reached = max(present if running and disc < last_disc else present | totals)
+            yield from ((disc, str(number)) for number in range(first, reached + 1) if number not in present)
+        yield from ((disc, position) for position in _side_gaps(discs[disc]))
+
+
+def _plausible(numbers: Sequence[int | None]) -> set[int]:
+    return {number for number in numbers if number and number <= _HIGHEST}
+
+
+def _side_gaps(tracks: Sequence[Track]) -> Iterator[str]:
+    sides: defaultdict[str, set[int]] = defaultdict(set)
+    for track in tracks:
+        if match := _SIDE.fullmatch(track["position"] or ""):
+            sides[match[1].upper()].add(int(match[2]))
+    for side, present in sorted(sides.items()):
+        yield from (f"{side}{number}" for number in range(1, max(present)) if number not in present)

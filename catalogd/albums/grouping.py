@@ -1,0 +1,135 @@
+"""What makes tracks one album."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import xxhash
+
+from catalogd.albums.gaps import find_gaps
+from catalogd.folding import fold
+from catalogd.model import Status
+from catalogd.paths import before_disc_label, disc_number
+from catalogd.readings import signed
+from catalogd.tracks import Track
+
+Album = dict[str, Any]
+
+TRACK_KEYS_USED = (
+    *("path", "album", "album_artist", "artists", "year", "position", "track", "track_total", "disc"),
+    *("disc_total", "duration", "size", "status", "format", "sample_rate", "bits_per_sample"),
+)
+ALBUM_KEYS = (
+    "album",
+    "album_artist",
+    "year",
+    "tracks",
+    "discs",
+    "duration",
+    "size",
+    "status",
+    "path",
+    "gaps",
+)
+
+_VARIOUS = frozenset({"various artists", "various", "va", "v.a.", "v/a"})
+_STATUS_RANKS = {status.value: rank for rank, status in enumerate(Status)}
+
+
+def album_key(track: Track) -> int:
+    """Equal for tracks with one album title in one folder and its disc folders."""
+    folder = album_folder(track)
+    if track["album"] and is_compilation(track):
+        # Some libraries file a compilation's tracks under their own artists.
+        folder = os.path.join(os.path.dirname(os.path.dirname(folder)), "*", os.path.basename(folder))
+    return signed(
+        xxhash.xxh3_64_intdigest(os.fsencode(folder) + b"\0" + fold(album_title(track) or "").encode())
+    )
+
+
+def tell_apart(tracks: list[Track]) -> list[list[Track]]:
+    """Tracks with one album key are several albums if their numbers repeat and some trait explains that."""
+    traits: Sequence[Callable[[Track], Hashable]] = (
+        album_folder,
+        lambda track: fold(track["album_artist"] or next(iter(track["artists"]), "")),
+        lambda track: (track["format"], track["sample_rate"], track["bits_per_sample"]),
+        lambda track: track["year"],
+    )
+    for trait in traits if tracks[0]["album"] and _repeats(tracks) else ():
+        parts: defaultdict[Hashable, list[Track]] = defaultdict(list)
+        for track in tracks:
+            parts[trait(track)].append(track)
+        # A trait that differs for nearly every track, like a compilation's artist, explains nothing.
+        if len(parts) <= _repeats(tracks) + 1 and not any(map(_repeats, parts.values())):
+            return list(parts.values())
+    return [tracks]
+
+
+def summarise(tracks: Sequence[Track]) -> Album:
+    years = Counter(track["year"] for track in tracks if track["year"])
+    folders = {os.path.dirname(track["path"]) for track in tracks}
+    discs: defaultdict[int, list[Track]] = defaultdict(list)
+    for track in tracks:
+        discs[disc_of(track)].append(track)
+    gaps = find_gaps(discs) if tracks[0]["album"] else ()
+    return {
+        "album": album_title(tracks[0]),
+        "album_artist": album_artist_of(tracks),
+        "year": max(years, key=lambda year: (years[year], year), default=None),
+        "tracks": len(tracks),
+        "discs": len(discs),
+        "duration": sum(track["duration"] or 0 for track in tracks),
+        "size": sum(track["size"] for track in tracks),
+        "status": max((track["status"] for track in tracks), key=_STATUS_RANKS.__getitem__),
+        "path": os.path.commonpath(list(folders)),
+        "gaps": [{"disc": disc, "position": position} for disc, position in gaps],
+    }
+
+
+def album_folder(track: Track) -> str:
+    """`X` for `X/CD 1` and for `X (Disc 1)`."""
+    parent, name = os.path.split(os.path.dirname(track["path"]))
+    stem = before_disc_label(name)
+    repeats_parent = stem != name and fold(stem) in fold(os.path.basename(parent))
+    return str(parent if repeats_parent else os.path.join(parent, stem))
+
+
+def album_title(track: Track) -> str | None:
+    """Without a `(Disc 2)` at its end."""
+    album: str | None = track["album"]
+    return album and (before_disc_label(album) or album)
+
+
+def album_artist_of(tracks: Sequence[Track]) -> str | None:
+    """As tagged; or else the artist of most tracks; or else it is a compilation."""
+    artists = Counter(track["album_artist"] for track in tracks if track["album_artist"]) or Counter(
+        track["artists"][0] for track in tracks if track["artists"]
+    )
+    if not artists:
+        return None
+    ((artist, count),) = artists.most_common(1)
+    return str(artist) if 2 * count > artists.total() else "Various Artists"
+
+
+def disc_of(track: Track) -> int:
+    folder = os.path.basename(os.path.dirname(track["path"]))
+    return track["disc"] or disc_number(folder) or disc_number(track["album"] or "") or 1
+
+
+def is_compilation(track: Track) -> bool:
+    if track["album_artist"]:
+        return fold(track["album_artist"]) in _VARIOUS
+    return any(
+        value.strip().lower() in ("1", "true", "yes") for value in track["tags"].get("COMPILATION", ())
+    )
+
+
+def _repeats(tracks: Sequence[Track]) -> int:
+    """How often the most repeated number comes again."""
+    numbers = Counter(
+        (disc_of(track), track["track"] or track["position"])
+        for track in tracks
+        if track["position"] and track["status"] != Status.MISSING
+    )
+    return max(numbers.values(), default=1) - 1

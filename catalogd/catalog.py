@@ -1,0 +1,76 @@
+"""Reads a catalog from Python. These names keep working in every later release."""
+
+import os
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from sqlalchemy import Connection
+
+from catalogd.albums.grouping import summarise
+from catalogd.config import default_catalog_path
+from catalogd.errors import CatalogdError
+from catalogd.query.parser import QueryError
+from catalogd.store import reader
+from catalogd.store.opening import open_database
+from catalogd.store.selection import Selection, select_tracks
+
+__all__ = ["Catalog", "CatalogdError", "QueryError", "open_catalog"]
+
+Query = str | Sequence[str]
+T = TypeVar("T")
+
+
+class Catalog:
+    """Made by `open_catalog`, for one thread. Records are the dicts that `--format json` prints."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._database = open_database(path, writable=False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def tracks(self, query: Query = "", *, limit: int | None = None) -> Iterator[dict[str, Any]]:
+        """As `ls`. A query is a list of terms, or a string to split as a shell would."""
+        selection = self._select(query)
+        return self._stream(lambda connection: reader.tracks_of(connection, selection, limit=limit))
+
+    def details(self, query: Query) -> Iterator[dict[str, Any]]:
+        """As `show`."""
+        selection = self._select(query)
+        return self._stream(lambda connection: reader.detailed_tracks(connection, selection))
+
+    def albums(self, query: Query = "") -> Iterator[dict[str, Any]]:
+        """As `ls --albums`."""
+        selection = self._select(query)
+        return map(summarise, self._stream(lambda connection: reader.albums_of(connection, selection)))
+
+    def _stream(self, read: Callable[[Connection], Iterator[T]]) -> Iterator[T]:
+        """On a connection of its own, so that results can be interleaved or dropped halfway."""
+        with closing(open_database(self._path, writable=False)) as database, database.reading() as connection:
+            yield from read(connection)
+
+    def _select(self, query: Query) -> Selection:
+        try:
+            words = shlex.split(query) if isinstance(query, str) else query
+        except ValueError as error:
+            raise QueryError(str(query), f"{error}; a list of terms needs no quoting") from None
+        with self._database.reading() as connection:
+            return select_tracks(connection, words)
+
+
+def open_catalog(path: str | os.PathLike[str] | None = None) -> Catalog:
+    """By default the one that the command line uses. It may be in use by a scan or the daemon."""
+    file = (Path(path) if path else default_catalog_path()).expanduser()
+    if not file.is_file():
+        raise CatalogdError(f"There is no catalog at {file}.")
+    return Catalog(file)

@@ -1,0 +1,56 @@
+"""The library in sums."""
+
+from collections.abc import Iterable, Iterator
+
+from sqlalchemy import ColumnElement, Connection
+
+from catalogd.model import Json
+from catalogd.reports.terminal import printable, styled
+from catalogd.reports.verdicts import resolution, status_counts
+from catalogd.store import totals
+from catalogd.store.schema import tracks
+from catalogd.units import counted, format_clock, format_size
+
+AGE_NAMES = {
+    "7d": "in the last week",
+    "30d": "a week to a month ago",
+    "90d": "1 to 3 months ago",
+    "1y": "3 to 12 months ago",
+    "older": "over a year ago",
+    "never": "never",
+}
+
+
+def gather_stats(connection: Connection, where: ColumnElement[bool]) -> Json:
+    """Missing tracks count only among the verdicts."""
+    (whole,) = totals.grouped(connection, where)
+    return {
+        **whole,
+        "albums": totals.distinct_albums(connection, where),
+        "artists": totals.distinct_artists(connection, where),
+        "summary": totals.status_counts(connection, where),
+        "formats": totals.grouped(connection, where, tracks.c.format),
+        "resolutions": totals.grouped(
+            connection, where, *tracks.c["sample_rate", "bits_per_sample", "channels"]
+        ),
+        "verified": totals.coverage(connection, where),
+    }
+
+
+def stats_lines(stats: Json) -> Iterator[str]:
+    counts = ", ".join(counted(stats[f"{noun}s"], noun) for noun in ("track", "album", "artist"))
+    days = f" ({stats['duration'] / 86400:.1f} days)" * (stats["duration"] >= 86400)
+    yield f"Library   {counts}"
+    yield f"Size      {format_size(stats['size'])}"
+    yield f"Time      {format_clock(stats['duration'])}{days}"
+    yield f"Verdicts  {status_counts(stats['summary'])}"
+    sections: dict[str, Iterable[tuple[str, Json]]] = {
+        "Formats": ((row["format"] or "not audio", row) for row in stats["formats"]),
+        "Resolutions": ((resolution(row) or "unknown", row) for row in stats["resolutions"]),
+        "Verified": ((AGE_NAMES[row["age"]], row) for row in stats["verified"] if row["tracks"]),
+    }
+    for heading, rows in sections.items() if stats["tracks"] else ():
+        yield from ("", styled(heading, "bold"))
+        for name, row in rows:
+            share = row["tracks"] / stats["tracks"]
+            yield f"  {printable(name):<32} {row['tracks']:>9,} {share:>7.1%} {format_size(row['size']):>10}"

@@ -1,0 +1,206 @@
+"""One term of a query as a condition on `tracks`."""
+
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from math import isfinite
+from typing import Any
+
+from sqlalchemy import ColumnElement, Float, and_, false, func, not_, or_, select, true, type_coerce
+
+from catalogd.folding import fold, storable
+from catalogd.model import Status
+from catalogd.query import values
+from catalogd.query.fields import EXTRAS, Kind
+from catalogd.query.parser import Field, Match, QueryError, TagNames, Term, find_field, likely_field
+from catalogd.store.derived import FINDING, HAS, SEARCHED, WORDS
+from catalogd.store.functions import caseless
+from catalogd.store.inventory import below
+from catalogd.store.schema import lyrics_search, terms, tracks
+from catalogd.units import moment
+
+Condition = ColumnElement[bool]
+
+_SAME_NAMES = (
+    *("id", "year", "track", "track_total", "disc", "disc_total", "duration", "size", "sample_rate"),
+    *("bits_per_sample", "channels", "samples", "format", "md5_stored", "md5_decoded", "status"),
+)
+COLUMNS: Mapping[str, ColumnElement[Any]] = {
+    **{name: tracks.c[name] for name in _SAME_NAMES},
+    **{name: tracks.c[f"{name}_at"] for name in ("added", "verified", "last_good")},
+    "mtime": tracks.c.mtime_ns / 1e9,
+    "bitrate": tracks.c.audio_length * 8.0 / tracks.c.duration,
+    "md5": func.coalesce(tracks.c.md5_decoded, tracks.c.md5_stored),
+}
+_READERS = {
+    "duration": values.seconds,
+    "size": values.size,
+    "sample_rate": values.thousands,
+    "bitrate": values.thousands,
+}
+_TYPED_VALUE = func.coalesce(terms.c.value, terms.c.folded)
+# The full-text index knows nothing shorter.
+_TRIGRAM = 3
+
+
+def condition(term: Term, tags: TagNames) -> Condition:
+    try:
+        found = _by_kind(term, tags)
+    except ValueError as error:
+        raise QueryError(term.text, str(error)) from None
+    # An unknown year is not 1990, though SQL would call that unknown too.
+    return not_(func.coalesce(found, false())) if term.negated else found
+
+
+def at_places(paths: Iterable[str]) -> Condition:
+    return tracks.c.path.in_({spelling for path in paths for spelling in _spellings(path)})
+
+
+def _by_kind(term: Term, tags: TagNames) -> Condition:
+    name, kind = term.field
+    match kind:
+        case Kind.ANY:
+            return or_(_anywhere(term), _below(term.place)) if term.place else _anywhere(term)
+        case Kind.PATH:
+            as_text = func.path_text(tracks.c.path)
+            return _below(term.place) if term.place else _text(term, func.fold(as_text), as_text)
+        case Kind.NUMBER | Kind.MOMENT:
+            return _quantity(term)
+        case Kind.STATUS if term.match is not Match.PATTERN:
+            if fold(term.value) not in [status.value for status in Status]:
+                raise ValueError(f"a status is one of {', '.join(Status)}")
+            return tracks.c.status == fold(term.value)
+        case Kind.STATUS | Kind.TEXT_COLUMN:
+            return _text(term, func.coalesce(COLUMNS[name], ""), func.coalesce(COLUMNS[name], ""))
+        case Kind.HAS:
+            return _has(term.value, tags)
+        case Kind.LYRICS:
+            return _lyrics(term)
+        case _:
+            return _tag(term, FINDING if kind is Kind.FINDING else name)
+
+
+def _text(term: Term, folded: ColumnElement[Any], typed: ColumnElement[Any]) -> Condition:
+    value = unicodedata.normalize("NFC", storable(term.value))
+    match term.match:
+        case Match.PLAIN:
+            return func.instr(folded, fold(value)) > 0
+        case Match.EXACT:
+            return typed == value
+        case Match.CASELESS:
+            return and_(folded == fold(value), func.caseless(typed) == caseless(value))
+        case Match.PATTERN:
+            return func.matches(_pattern(value).pattern, typed) == 1
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return re.compile(text)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"it is not a regular expression ({error})") from None
+
+
+def _matches_nothing_too(term: Term) -> bool:
+    """As in beets, a field that a track lacks is empty: `genre::^$` finds tracks with none."""
+    return bool(_pattern(term.value).search("")) if term.match is Match.PATTERN else not term.value
+
+
+def _having(name: str, *conditions: Condition) -> Condition:
+    return tracks.c.id.in_(select(terms.c.track_id).where(terms.c.name == name, *conditions))
+
+
+def _tag(term: Term, name: str) -> Condition:
+    found = _text(term, terms.c.folded, _TYPED_VALUE)
+    if term.match is Match.PLAIN and values.is_range(term.value):
+        if name == "date":
+            found = _within(terms.c.number, values.interval(term.value, values.release_date))
+        elif term.field.kind is Kind.TAG or name == "position":
+            with suppress(ValueError):
+                found |= _within(terms.c.number, values.interval(term.value, values.number))
+    elif term.field.kind is Kind.TAG and term.match is not Match.PATTERN:
+        with suppress(ValueError):
+            found |= (terms.c.folded == "") & _within(terms.c.number, values.number(term.value))
+    matching = _having(name, found)
+    return matching | not_(_having(name, _TYPED_VALUE != "")) if _matches_nothing_too(term) else matching
+
+
+def _anywhere(term: Term) -> Condition:
+    """A word that only looks marked, like `:)` or `=1+1`, is found as it was typed too."""
+    typed = term.value if term.match is Match.PLAIN else term.text[term.negated :]
+    found = _having(WORDS, func.instr(terms.c.folded, fold(storable(typed))) > 0)
+    if term.match is not Match.PLAIN and term.value:
+        with suppress(ValueError):
+            found |= or_(*(_having(name, _text(term, terms.c.folded, _TYPED_VALUE)) for name in SEARCHED))
+    return found
+
+
+def _quantity(term: Term) -> Condition:
+    name, kind = term.field
+    column = COLUMNS[name]
+    if term.match is Match.PATTERN:
+        return _text(term, column, func.coalesce(func.printf("%s", column), ""))
+    if kind is Kind.NUMBER:
+        return _within(column, values.interval(term.value, _READERS.get(name, values.number)))
+    if fold(term.value) == "never":
+        return column.is_(None)
+    low, high = values.interval(term.value, values.instant)
+    if high - low < 1:
+        low, high = low - 43200, high + 43200  # `-1w` alone is the day around then.
+    if name == "mtime":
+        return _within(column, values.Interval(low, high))
+    return and_(column >= moment(low), column < moment(high))
+
+
+def _within(column: ColumnElement[Any], interval: values.Interval) -> Condition:
+    number = type_coerce(column, Float)
+    low, high = interval
+    return and_(
+        number.is_not(None),
+        number >= low if isfinite(low) else true(),
+        number < high if isfinite(high) else true(),
+    )
+
+
+def _has(name: str, tags: TagNames) -> Condition:
+    if fold(name) in EXTRAS:
+        return _having(HAS, terms.c.folded == fold(name))
+    field = Field("md5_stored", Kind.TEXT_COLUMN) if fold(name) == "md5" else find_field(name, tags)
+    if not field or field.kind in (Kind.HAS, Kind.ANY, Kind.PATH):
+        likely = likely_field(name, tags, EXTRAS)
+        guess = f"; did you mean {likely!r}" if likely else ""
+        raise ValueError(f"it takes {', '.join(EXTRAS)}, or a field or tag that is in the catalog{guess}")
+    if field.name in COLUMNS:
+        return COLUMNS[field.name].is_not(None)
+    return _having(FINDING if field.kind is Kind.FINDING else field.name, _TYPED_VALUE != "")
+
+
+def _lyrics(term: Term) -> Condition:
+    text, words = lyrics_search.c.folded, fold(storable(term.value))
+    if term.match is Match.PATTERN:
+        found = func.matches(_pattern(f"(?i){storable(term.value)}").pattern, text) == 1
+    elif len(words) >= _TRIGRAM:
+        found = text.match('"' + words.replace('"', '""') + '"')
+    else:
+        found = func.instr(text, words) > 0
+    matching = tracks.c.id.in_(select(lyrics_search.c.rowid).where(found))
+    return (
+        matching | not_(_having(HAS, terms.c.folded == "lyrics")) if _matches_nothing_too(term) else matching
+    )
+
+
+def _below(path: str) -> Condition:
+    return or_(at_places([path]), *map(below, _spellings(path)))
+
+
+def _spellings(path: str) -> set[str]:
+    """The catalog has roots under their real paths, and links out of a root under their own."""
+    typed = os.path.abspath(path)
+    parts = typed.split("/")
+    return {typed} | {
+        os.path.join(os.path.realpath("/".join(parts[:count])), *parts[count:])
+        for count in range(2, len(parts) + 1)
+    }

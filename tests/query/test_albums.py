@@ -1,0 +1,81 @@
+import pytest
+
+from catalogd.catalog import open_catalog
+from catalogd.tags import date_number, read_labels
+from catalogd_flac.synth import flac_bytes
+
+
+def albums(library, files, query=""):
+    """Each file is `folder position tag=value...`, on the album X unless it says otherwise."""
+    for seed, line in enumerate(files):
+        folder, position, *more = line.split("|")
+        tags = {"ALBUM": "X", "ARTIST": "A", "TRACKNUMBER": position} | dict(pair.split("=") for pair in more)
+        library.put(f"{folder}/{seed}.flac", flac_bytes(seed, 0.01, tags))
+    library.scan()
+    with open_catalog(library.db) as catalog:
+        return list(catalog.albums(query))
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        (["x/CD1|1", "x/Disc 2 - Live|1"], [("A", 2, 2)]),
+        (["X (Disc 1)|1|ALBUM=X (Disc 1)", "X (Disc 2)|1|ALBUM=X [disc 2]"], [("A", 2, 2)]),
+        (["x|1", "x [24bit]|1"], [("A", 1, 1), ("A", 1, 1)]),
+        (["x|1|ARTIST=B", "x|2|ARTIST=C"], [("Various Artists", 2, 1)]),
+        (["x|1|ALBUMARTIST=A", "x|2"], [("A", 2, 1)]),
+        (["x|1", "x|2", "x|1|ARTIST=B", "x|2|ARTIST=B"], [("A", 2, 1), ("B", 2, 1)]),
+        (["b/x|1|ARTIST=B|COMPILATION=1", "c/x|2|ARTIST=C|COMPILATION=1"], [("Various Artists", 2, 1)]),
+        (["Disco 2000|1", "Disco Hits|2"], [("A", 1, 1), ("A", 1, 1)]),
+    ],
+)
+def test_what_is_one_album(library, files, expected):
+    assert [
+        (each["album_artist"], each["tracks"], each["discs"]) for each in albums(library, files)
+    ] == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "gaps"),
+    [
+        (["x|1/4", "x|3"], [(1, "2"), (1, "4")]),
+        (["x|A1", "x|A3", "x|B2"], [(1, "A2"), (1, "B1")]),
+        (["x/CD1|1/3", "x/CD1|2/3", "x/CD2|3/3"], []),
+        (["x/CD1|1", "x/CD2|1", "x/CD2|3"], [(2, "2")]),
+        (["x|1|DISCNUMBER=2/3"], [(1, None), (3, None)]),
+        (["x|101", "x|102", "x|2019"], []),
+    ],
+)
+def test_gaps(library, files, gaps):
+    (album,) = albums(library, files)
+    assert [(gap["disc"], gap["position"]) for gap in album["gaps"]] == gaps
+
+
+def test_an_album_is_whole_if_one_track_matches_and_sorted_naturally(library):
+    (album,) = albums(library, ["x|10/14", "x|2", "x|1|TITLE=Needle", "y|1|ALBUM=Y"], "needle")
+    assert album["tracks"] == 3
+    assert "3–9, 11–14" in library.run("ls", "--albums").stdout
+    assert library.run("ls", "album:x", "--format", "$position").stdout.split() == ["1", "2", "10"]
+
+
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        ({"TRACKNUMBER": "03 of 12", "DISCNUMBER": "CD2/2"}, {"track": 3, "track_total": 12, "disc": 2}),
+        ({"TRACKNUMBER": "３\0"}, {"track": 3, "position": "3"}),
+        ({"TRACKNUMBER": "B2", "TOTALDISCS": "1"}, {"track": None, "position": "B2", "disc_total": 1}),
+        ({"ALBUMARTIST": " ", "ALBUM ARTIST": "AC/DC"}, {"album_artist": "AC/DC"}),
+        ({"DATE": "0000", "YEAR": "1976"}, {"year": 1976}),
+        ({"DATE": "25032019"}, {"year": 2019}),
+        ({"DATE": "March 5th, 2019"}, {"year": 2019}),
+        ({"DATE": "2019-03-25T07:00:00Z"}, {"year": 2019}),
+    ],
+)
+def test_tags_as_people_type_them(tags, expected):
+    labels = read_labels({name: [value] for name, value in tags.items()})
+    assert {key: getattr(labels, key) for key in expected} == expected
+
+
+def test_dates_sort_as_numbers():
+    dates = ["2019", "2019-3", "20190325", "2019年3月5日", "03/25/2019", "1976-1977", "soon"]
+    assert list(map(date_number, dates)) == [20190000, 20190300, 20190325, 20190305, 20190000, 19760000, None]
