@@ -67,7 +67,17 @@ class Churn:
         shutil.move(folder, self._new_album())
 
     def lend_album(self, folder: Path) -> None:
-        shutil.move(shutil.move(folder, self._spare), self._new_album())
+        """Out of the library, and the one lent before back in."""
+        if self._spare.exists():
+            shutil.move(self._spare, self._new_album())
+        shutil.move(folder, self._spare)
+
+    def bounce_album(self) -> None:
+        """Out and straight back, which costs a folder its watch."""
+        folder = self.draw.choice(sorted(self.roots[0].glob("*/album*")))
+        folder.rename(self._spare.with_name("bounced")).rename(
+            folder.with_name(f"album{next(self._numbers)}")
+        )
 
     def retag(self, path: Path) -> None:
         head, marker, tail = path.read_bytes().partition(b"TITLE=t")
@@ -151,7 +161,7 @@ def verdicts(daemon: Daemon, catalog: Path | None = None) -> dict[str, Any]:
 def batter(daemon: Daemon, churn: Churn, scratch: Path, seconds: float) -> list[float]:
     """Kills come in the first third, so that one daemon lives through the rest. Returns its memory."""
     kills = [(churn.draw.uniform(0.02, 0.33), "kill") for _ in range(8)]
-    plan = sorted([*kills, (0.4, "unplug"), (0.55, "overflow")])
+    plan = sorted([*kills, (0.4, "unplug"), (0.55, "overflow"), (0.8, "bounce")])
     started, operations, memory = time.monotonic(), 0, []
     while (done := (time.monotonic() - started) / seconds) < 1:
         upset = plan.pop(0)[1] if plan and plan[0][0] < done else None
@@ -162,6 +172,8 @@ def batter(daemon: Daemon, churn: Churn, scratch: Path, seconds: float) -> list[
             unplug(daemon, churn.roots[1], scratch)
         elif upset == "overflow":
             overflow(daemon, churn)
+        elif upset == "bounce":
+            churn.bounce_album()
         churn.step()
         operations += 1
         if done > 0.6:

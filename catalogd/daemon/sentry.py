@@ -92,11 +92,9 @@ class Sentry(Duty):
             self._rescan(path, guarded)
         elif self._rescanner.is_busy_with(path):
             guarded.scanned_at = time.monotonic()
-        elif time.monotonic() - guarded.scanned_at >= self._interval(watch):
-            if watch.fault in (None, watches.SHARE):
-                self._rescan(path, guarded)
-            else:
-                self._renew(path, guarded, database)  # The limit may have been raised since.
+        elif watch.stale or time.monotonic() - guarded.scanned_at >= self._interval(watch):
+            # A new watch also mends whatever has gone wrong unseen, and gains from a raised limit.
+            self._renew(path, guarded, database)
 
     def _interval(self, watch: Watch) -> float:
         settings = self.post.config.watch

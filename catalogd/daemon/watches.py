@@ -4,6 +4,7 @@ import errno
 import logging
 import os
 import threading
+import warnings
 from collections.abc import Callable
 
 from watchdog.observers import Observer
@@ -11,6 +12,7 @@ from watchdog.observers import Observer
 from catalogd import system
 from catalogd.daemon.events import EVENT_FILTER, HintingHandler
 from catalogd.daemon.hints import Hints
+from catalogd.daemon.log import log
 from catalogd.errors import reason
 from catalogd.library.listing import Lister
 from catalogd.paths import is_within
@@ -25,9 +27,15 @@ SHARE = (
     "A network share reports only changes made on this machine: lower watch.poll_every to see others sooner."
 )
 
+_WATCHDOG_LOG = logging.getLogger("watchdog")
+# When a folder moves into one too new to be watched, or leaves and comes straight back, watchdog registers it
+# twice and then drops its watch. This warning is the only sign.
+_REGISTERED_TWICE = "Callback with id"
+
 
 class Watch(logging.Handler):
-    """`fault` says why events cannot be relied on. `lost` is set when some have been lost.
+    """`fault` says why events cannot be relied on. `lost` is set when some have been lost, and `stale`
+    when a folder has lost its watch.
 
     It is a log handler too: a watch limit met after the start shows only in watchdog's log.
     """
@@ -35,10 +43,11 @@ class Watch(logging.Handler):
     def __init__(self, area: str, lister: Lister, hints: Hints, wake: Callable[[], None]) -> None:
         super().__init__(logging.WARNING)
         self.fault: str | None = SHARE if system.has_share(area) else None
-        self.lost = False
+        self.lost = self.stale = False
         self._watched, self._wake = os.path.realpath(area), wake
         self._observer, earlier = Observer(), set(threading.enumerate())
-        logging.getLogger("watchdog").addHandler(self)
+        _hear_warnings()
+        _WATCHDOG_LOG.addHandler(self)
         try:
             handler = HintingHandler(area, self._watched, lister, hints, self._note_loss)
             self._observer.schedule(handler, self._watched, recursive=True, event_filter=EVENT_FILTER)
@@ -56,12 +65,15 @@ class Watch(logging.Handler):
         return not all(thread.is_alive() for thread in self._threads)
 
     def stop(self) -> None:
-        logging.getLogger("watchdog").removeHandler(self)
+        _WATCHDOG_LOG.removeHandler(self)
         if self._threads:
             self._observer.stop()
         self.close()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if _REGISTERED_TWICE in str(record.msg):
+            # It quotes the folder's first path, which lay below ours.
+            self.stale |= repr(os.fsencode(self._watched))[2:-1] in record.msg or "'" in self._watched
         paths = [os.fsdecode(value) for value in record.args or () if isinstance(value, bytes)]
         if str(record.msg).startswith("Unable") and any(is_within(path, self._watched) for path in paths):
             self.fault = WATCH_LIMIT
@@ -70,3 +82,11 @@ class Watch(logging.Handler):
     def _note_loss(self) -> None:
         self.lost = True
         self._wake()
+
+
+def _hear_warnings() -> None:
+    def show(message: Warning | str, *where: object, **how: object) -> None:
+        (_WATCHDOG_LOG if _REGISTERED_TWICE in str(message) else log).warning(str(message))
+
+    warnings.filterwarnings("always", _REGISTERED_TWICE)
+    warnings.showwarning = show

@@ -38,6 +38,18 @@ def test_changes_of_every_kind_are_followed(library):
     eventually(lambda: library.log.read_text().count("y\\n/CD 1/a.flac"), 2)
 
 
+def test_a_folder_that_leaves_and_comes_straight_back_is_still_watched(library):
+    library.put("x/a.flac", flac_bytes(1))
+    library.start("watch", library.root, "--settle", "0.2")
+    eventually(library.statuses, {"x/a.flac": "ok"})
+    (library.root / "x").rename(library.folder / "out").rename(library.root / "z")
+    eventually(library.statuses, {"z/a.flac": "ok"})
+    eventually(lambda: library.log.read_text().count(" scanned "), 2)
+    library.put("z/b.flac", flac_bytes(2))
+    eventually(library.statuses, {"z/a.flac": "ok", "z/b.flac": "ok"})
+    assert "Callback" not in library.log.read_text()
+
+
 def test_a_cut_file_is_pending_until_its_grace_ends(library):
     watching(library, '[watch]\ngrace = "3s"')
     library.put("cut.flac", flac_bytes(1)[:9000])
