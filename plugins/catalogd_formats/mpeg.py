@@ -23,6 +23,8 @@ _OTHER_FORMAT = re.compile(
     rb"|FORM|caff|....ftyp|\x1aE\xdf\xa3|PK\x03\x04|Rar!|7z\xbc\xaf|FLV\x01|0&\xb2u|\x00\x00\x01\xba|.{257}ustar",
     re.DOTALL,
 )
+_INFO_MARK = re.compile(rb"\0(Xing|Info|VBRI)")
+_INFO_MARK_WITHIN = 42
 _RATES = (44100, 48000, 32000)
 _KBITS_LAYER_2 = (0, 32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384)
 _KBITS_LAYER_3 = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
@@ -51,12 +53,19 @@ def read_mpeg(file: AudioFile, content: ByteRange) -> Container | None:
     audio, is_layer_3 = ByteRange(first, content.end), _is_layer_3(file.read(first + 1, 1)[0])
     container = Container(
         format="mp3" if is_layer_3 else "mp2",
-        audio=audio,
+        audio=ByteRange(_after_info_frame(file, audio), audio.end),
         # Every MP3 player takes layer II, and much of it is named so.
         suffixes=(".mp3",) if is_layer_3 else (".mp2", ".mp3"),
         findings=(Finding.warning("junk-bytes", _JUNK, Span(start, first)),) if first > start else (),
     )
     return with_properties(container, Excerpt(file, audio))
+
+
+def _after_info_frame(file: AudioFile, frames: ByteRange) -> int:
+    """A first frame may hold a table of contents and no sound. Retagging with ffmpeg writes it anew."""
+    head = file.read(frames.start, _INFO_MARK_WITHIN)
+    end = frames.start + _frame_length(head[1], head[2])
+    return min(end, frames.end) if _INFO_MARK.search(head, 4) else frames.start
 
 
 def _skip_zeros(file: AudioFile, content: ByteRange) -> int:
