@@ -1,6 +1,6 @@
 """All that a plugin may import from catalogd. These names keep working in every later release."""
 
-from catalogd.hookspecs import AudioJob, TrackFacts, hookimpl
+from catalogd.hookspecs import AudioJob, AudioSource, RepairJob, TrackFacts, hookimpl
 from catalogd.kit.audio_file import AudioFile
 from catalogd.kit.audio_stream import AudioStream
 from catalogd.kit.ogg import OggCodec, OggStream, read_ogg
@@ -29,6 +29,7 @@ from catalogd.model import (
     Pcm,
     Picture,
     PluginInfo,
+    Repair,
     Severity,
     SidecarRule,
     Span,
@@ -39,6 +40,7 @@ __all__ = [
     "AudioFile",
     "AudioJob",
     "AudioReport",
+    "AudioSource",
     "AudioStream",
     "ByteRange",
     "Container",
@@ -57,6 +59,8 @@ __all__ = [
     "Picture",
     "PictureHeader",
     "PluginInfo",
+    "Repair",
+    "RepairJob",
     "Severity",
     "SidecarError",
     "SidecarRule",

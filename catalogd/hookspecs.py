@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pluggy
 
@@ -16,6 +17,7 @@ from catalogd.model import (
     ForeignTag,
     Pcm,
     PluginInfo,
+    Repair,
     Tags,
 )
 
@@ -30,6 +32,20 @@ class AudioJob:
 
     container: Container
     stream: AudioStream
+
+
+class AudioSource(NamedTuple):
+    file: AudioFile
+    container: Container
+
+
+@dataclass(frozen=True, slots=True)
+class RepairJob:
+    """`copies` may hold the same audio, whole or not. A repair must decode to one of `md5s`."""
+
+    damaged: AudioSource
+    copies: tuple[AudioSource, ...]
+    md5s: frozenset[str]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,6 +90,11 @@ def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Sequence[AudioReport]:
 def catalogd_decode_audio(job: AudioJob, write: Callable[[Pcm], object]) -> AudioReport:
     """Pass the samples to `write` piece by piece, with silence where audio is lost, and report on them."""
     raise NotImplementedError
+
+
+@hookspec
+def catalogd_repair_audio(job: RepairJob) -> Repair | None:
+    """Work out mended audio, writing nothing. The host verifies the result again before it keeps it."""
 
 
 @hookspec

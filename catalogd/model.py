@@ -208,6 +208,17 @@ class Pcm:
     bits_per_sample: int
 
 
+@dataclass(frozen=True, slots=True)
+class Repair:
+    """`audio` yields the bytes to put in place of the container's audio, and `message` says what was done.
+
+    With no `audio`, the message says why not, and what would help.
+    """
+
+    message: str
+    audio: Callable[[], Iterator[bytes]] | None = None
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Enrichment:
     """What a plugin adds to a track. `tags` only fill gaps; `fields` can be queried by name."""

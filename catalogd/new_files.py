@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -36,12 +36,12 @@ def new_file(target: Path, *, replace: bool = False) -> Iterator[BinaryIO]:
             if replace:
                 path.replace(target)
             else:
-                _rename_unless_taken(path, target)
+                rename_unless_taken(path, target)
     except OSError as error:
         raise CatalogdError(f"Cannot write {target}: {reason(error)}.") from error
 
 
-def _rename_unless_taken(path: Path, name: Path) -> None:
+def rename_unless_taken(path: Path, name: Path) -> None:
     try:
         os.link(path, name)
     except OSError:
@@ -53,3 +53,13 @@ def _rename_unless_taken(path: Path, name: Path) -> None:
 def sync(file: BinaryIO) -> None:
     file.flush()
     os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    """Make its names durable. Some network file systems refuse, and keep them safe by other means."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

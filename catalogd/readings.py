@@ -126,7 +126,8 @@ class Reading:
 
     `report` counts its byte ranges from the start of the audio, and holds for any file with the same
     `audio_key`; `findings` includes the report's, placed in this file. `audio_read` is false when the audio
-    was skipped, or taken on trust from an earlier reading.
+    was skipped, or taken on trust from an earlier reading. `looks_unfilled` says that audio with no MD5 has
+    runs of zeros, as in a file that was made at its full size and is still being filled.
     """
 
     path: str
@@ -140,7 +141,7 @@ class Reading:
     audio_key: bytes | None = None
     report: AudioReport | None = None
     audio_read: bool = False
-    ends_in_zeros: bool = False
+    looks_unfilled: bool = False
 
     @property
     def md5_stored(self) -> str | None:

@@ -25,6 +25,7 @@ class TrackState:
 
     `lost_audio` and `lost_rest` hold the fingerprint that a part had before it changed silently: the track
     is damaged until that part is back. `accepted` findings are still true, but the user has silenced them.
+    `flagged_at` is when it last got a fault that it did not have before.
     """
 
     path: str
@@ -46,6 +47,7 @@ class TrackState:
     tags: Tags = field(default_factory=dict)
     verified_at: str | None = None
     last_good_at: str | None = None
+    flagged_at: str | None = None
 
     @property
     def errors(self) -> list[Finding]:

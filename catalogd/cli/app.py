@@ -14,7 +14,7 @@ from catalogd.cli.session import Session, tell
 from catalogd.errors import CatalogdError, reason
 
 COMMANDS = (
-    *("scan", "watch", "status", "check", "verify", "audit", "accept", "history"),
+    *("scan", "watch", "status", "check", "verify", "audit", "repair", "accept", "history"),
     *("ls", "show", "stats", "duplicates", "lyrics", "covers", "decode"),
     *("roots", "prune", "backup", "plugins", "config"),
 )

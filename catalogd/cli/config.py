@@ -3,7 +3,7 @@ import typer
 from catalogd.cli.options import Format, TextOrJson, command_app
 from catalogd.cli.session import Session
 from catalogd.config import default_config_path
-from catalogd.reports.json_output import print_json, to_json
+from catalogd.reports.json_output import to_json
 from catalogd.reports.terminal import printable
 
 app = command_app()
@@ -21,7 +21,7 @@ def config(ctx: typer.Context, output_format: Format = TextOrJson.TEXT) -> None:
     session = Session.of(ctx)
     path, settings = session.config_path or default_config_path(), session.config.effective()
     if output_format is TextOrJson.JSON:
-        print_json({"config": str(path), "catalog": str(session.catalog_path), **settings})
+        print(to_json({"config": str(path), "catalog": str(session.catalog_path), **settings}))
         return
     print(printable(f"# Config:  {path}{'' if path.exists() else ' (absent)'}"))
     print(printable(f"# Catalog: {session.catalog_path}"))

@@ -4,9 +4,8 @@ from typing import Annotated
 import typer
 
 from catalogd.cli.options import command_app
-from catalogd.cli.session import Session
+from catalogd.cli.session import Session, tell
 from catalogd.errors import CatalogdError
-from catalogd.model import Severity
 
 app = command_app()
 
@@ -19,6 +18,9 @@ def decode(
         Path, typer.Option("--output", "-o", metavar="OUT", help="The file to write. It must not exist.")
     ],
     raw: Annotated[bool, typer.Option("--raw", help="Write the bare PCM that the MD5 covers.")] = False,
+    salvage: Annotated[
+        bool, typer.Option("--salvage", help="Go on past damage, with silence in the holes.")
+    ] = False,
 ) -> None:
     """Decode a file to WAV.
 
@@ -26,17 +28,26 @@ def decode(
     Examples:
       catalogd decode song.flac --output song.wav
       catalogd decode song.flac --raw --output song.pcm
+      catalogd decode damaged.flac --salvage --output rest.wav
     """
     session = Session.of(ctx)
     from catalogd.new_files import new_file
     from catalogd.pipeline.decoding import decode_file
+    from catalogd.reports.verdicts import places
     from catalogd.reports.wav import WavWriter
+    from catalogd.tracks import findings_to_json
 
     session.active_plugins()
     with new_file(output) as out:
         wav = WavWriter(out)
         report = decode_file(file, session.plugins, (lambda pcm: out.write(pcm.data)) if raw else wav.write)
-        if errors := [finding for finding in report.findings if finding.severity is Severity.ERROR]:
-            raise CatalogdError(f"{file} is damaged, so nothing was written. {errors[0].message}")
+        errors = [finding for finding in findings_to_json(report.findings) if finding["severity"] == "error"]
+        faults = "; ".join(f"{error['code']} {places(error['ranges'])}".strip() for error in errors)
+        if errors and not salvage:
+            raise CatalogdError(
+                f"{file} is damaged ({faults}), so nothing was written. --salvage writes what is left."
+            )
         if not raw:
             wav.finish(report)
+    if errors:
+        tell(f"{file} is damaged ({faults}). What is lost is silent in {output}.")

@@ -15,11 +15,9 @@ import typer
 
 from catalogd.config import Config, default_catalog_path, load_config
 from catalogd.errors import CatalogdError
-from catalogd.reports.terminal import printable
+from catalogd.reports.terminal import printable, shell_word
 
 if TYPE_CHECKING:
-    from sqlalchemy import ColumnElement
-
     from catalogd.library.indexer import Indexer
     from catalogd.library.storage import Storage
     from catalogd.model import PluginInfo
@@ -80,6 +78,13 @@ class Session(ExitStack):
         )
         return self.enter_context(closing(database))
 
+    @property
+    def command(self) -> str:
+        """How to begin a command that the user can paste, and that reaches this catalog."""
+        if not self._catalog_path or self._catalog_path == default_catalog_path():
+            return "catalogd"
+        return f"catalogd --db {shell_word(str(self.catalog_path))}"
+
     def has_catalog(self) -> bool:
         return self.catalog_path.exists() and self.catalog_path.stat().st_size > 0
 
@@ -99,15 +104,15 @@ class Session(ExitStack):
             tell(hint)
         return selection
 
-    def select_some(self, database: Database, query: Sequence[str] | None) -> ColumnElement[bool]:
+    def select_some(self, database: Database, query: Sequence[str] | None) -> Selection:
         """For a command whose silence on a mistyped query would look like success."""
         from catalogd.store import totals
 
-        where = self.select(database, query).where
+        selection = self.select(database, query)
         with database.reading() as connection:
-            if query and not totals.count(connection, where):
+            if query and not totals.count(connection, selection.where):
                 tell("No track matches.")
-        return where
+        return selection
 
     @cached_property
     def plugins(self) -> Plugins:

@@ -46,7 +46,7 @@ def verify(
     session.require_catalog()
     indexer = session.indexer(session.workers(jobs))
     indexer.database.check_integrity()
-    where = session.select_some(indexer.database, query)
+    where = session.select_some(indexer.database, query).where
     with progress_bar() as progress:
         result = verify_selection(
             indexer,

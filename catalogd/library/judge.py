@@ -44,11 +44,17 @@ def judge(old: TrackState | None, reading: Reading, now: str, grace_from: str | 
         new = _examined(before, reading, reading.prints, now)
     if description:
         new = replace(new, tags=description.tags, codec=description.codec, md5_stored=description.md5_stored)
-    return Decision(new, events_between(old, new), description)
+    events = events_between(old, new)
+    alarming = any(event.kind in (EventKind.DAMAGED, EventKind.REPLACED) for event in events)
+    if alarming or _serious_codes(new) - _serious_codes(before):
+        new = replace(new, flagged_at=now)
+    return Decision(new, events, description)
 
 
-def went_missing(old: TrackState) -> Decision:
-    return Decision(replace(old, status=Status.MISSING, inputs=0), (Event(EventKind.MISSING),))
+def went_missing(old: TrackState, now: str) -> Decision:
+    return Decision(
+        replace(old, status=Status.MISSING, inputs=0, flagged_at=now), (Event(EventKind.MISSING),)
+    )
 
 
 def accept(shown: TrackState, current: TrackState, singled_out: bool) -> Decision | None:
@@ -193,21 +199,20 @@ def _is_arriving(before: TrackState, reading: Reading, grace_from: str) -> bool:
     if errors & {"not-audio", "truncated"} or (reading.report and reading.report.unfinished):
         return True
     baseline, prints = before.baseline, reading.prints
-    if not baseline or not prints or reading.md5_stored or _was_a_partial_copy(before, reading, grace_from):
+    if not prints or reading.md5_stored or (baseline and baseline.sounds_like(prints, reading.md5_decoded)):
         return False
-    # With no checksum to fail, a file that is being overwritten shows only by its baseline.
-    incomplete = reading.ends_in_zeros or prints.audio_length < baseline.prints.audio_length
-    return incomplete and not baseline.sounds_like(prints, reading.md5_decoded)
+    # With no checksum to fail, a file that is being overwritten shows as shorter than its baseline.
+    shorter = baseline is not None and prints.audio_length < baseline.prints.audio_length
+    return reading.looks_unfilled or (shorter and not _was_a_partial_copy(before, reading, grace_from))
 
 
 def _was_a_partial_copy(before: TrackState, reading: Reading, grace_from: str) -> bool:
-    """Only just added, with no checksum to show it cut, and since then written further."""
+    """Only just written and added, with no checksum to show it cut, and since then grown."""
     return (
         before.status is Status.UNPROVEN
-        and before.added_at >= grace_from
+        and min(before.added_at, moment(before.stat.ctime_ns / 1e9)) >= grace_from
         and before.stat.inode == reading.stat.inode
-        and before.stat.size <= reading.stat.size
-        and before.stat.mtime_ns != reading.stat.mtime_ns
+        and before.stat.size < reading.stat.size
         and bool(before.prints and reading.prints and before.prints.audio != reading.prints.audio)
     )
 
@@ -221,6 +226,10 @@ def _as_read(before: TrackState, reading: Reading) -> TrackState:
         inputs=reading.inputs,
         prints=reading.prints,
     )
+
+
+def _serious_codes(state: TrackState) -> set[str]:
+    return {finding.code for finding in state.findings if finding.severity is not Severity.NOTE}
 
 
 def _good_status(md5_stored: str | None, md5_decoded: str | None) -> Status:

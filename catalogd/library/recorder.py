@@ -110,7 +110,7 @@ class Recorder:
                     if state.status is Status.MISSING:
                         self._count(Decision(state))
                     else:
-                        self._write(writer, track_id, went_missing(state))
+                        self._write(writer, track_id, went_missing(state, now()))
                 writer.flush()
         self._announce()
 
@@ -181,7 +181,7 @@ class Recorder:
                 resident = None
             if path in pairs:
                 if resident and _is_present(resident):
-                    self._write(writer, resident[0], went_missing(resident[1]))
+                    self._write(writer, resident[0], went_missing(resident[1], now()))
                 resident = pairs[path], departed[pairs[path]]
             self._save(writer, resident, pickle.loads(zlib.decompress(packed)))
         writer.flush()

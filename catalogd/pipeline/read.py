@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from catalogd.errors import reason
 from catalogd.hookspecs import AudioJob
-from catalogd.kit.audio_file import ReadError
+from catalogd.kit.audio_file import AudioFile, ReadError
 from catalogd.model import AudioReport, Container, Finding
 from catalogd.pipeline import fingerprints
 from catalogd.pipeline.describe import describe
@@ -17,8 +17,7 @@ from catalogd.readings import Depth, FileStat, Fingerprints, Outcome, Reading, R
 
 # Files wait in memory, pictures and all, to be decoded together. Past this, those waiting go ahead.
 _METADATA_HELD = 16 * 1024 * 1024
-# As in a file that was made at its full size and is still being filled.
-_ZERO_TAIL = 512
+_PROBES, _PROBE_BYTES = 8, 512
 
 _NOT_AUDIO = "The file is {}. Restore it from a backup, or remove it from the library."
 
@@ -187,8 +186,17 @@ class Pipeline:
             audio_key=fingerprints.audio_key(container, prints.audio) if prints and prints.audio else None,
             report=report,
             audio_read=underway.audio_read,
-            ends_in_zeros=not any(underway.opened.file.read(container.audio.end - _ZERO_TAIL, _ZERO_TAIL)),
+            looks_unfilled=underway.audio_read and _has_zero_runs(underway.opened.file, container),
         )
+
+
+def _has_zero_runs(file: AudioFile, container: Container) -> bool:
+    """Where there is an MD5, decoding tells better."""
+    audio = container.audio
+    if container.md5 or audio.length < _PROBES * _PROBE_BYTES:
+        return False
+    ends = (audio.start + audio.length * probe // _PROBES for probe in range(1, _PROBES + 1))
+    return any(not any(file.read(end - _PROBE_BYTES, _PROBE_BYTES)) for end in ends)
 
 
 def _shifted(report: AudioReport, by: int) -> tuple[Finding, ...]:

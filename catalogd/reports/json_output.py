@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
+from typing import TextIO
 
 # What the encoder leaves bare: C1 controls, direction overrides, line separators and the bytes of odd names.
 _UNSAFE = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -13,14 +14,10 @@ def to_json(value: object) -> str:
     return _UNSAFE.sub(lambda match: f"\\u{ord(match[0]):04x}", _encode(value))
 
 
-def print_json(value: object) -> None:
-    print(to_json(value))
-
-
-def print_json_list(values: Iterable[object]) -> None:
+def print_json_list(values: Iterable[object], out: TextIO | None = None) -> None:
     """One item to a line, as they come."""
     opening = "[\n"
     for value in values:
-        print(opening + to_json(value), end="")
+        print(opening + to_json(value), end="", file=out)
         opening = ",\n"
-    print("[]" if opening == "[\n" else "\n]")
+    print("[]" if opening == "[\n" else "\n]", file=out)

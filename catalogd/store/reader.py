@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 
 from catalogd.albums.grouping import TRACK_KEYS_USED, tell_apart
 from catalogd.model import Json, Status
-from catalogd.store.schema import details, history, tracks
+from catalogd.store.schema import details, history, images, tracks
 from catalogd.store.selection import Selection
 from catalogd.tracks import TRACK_KEYS, Track
 
@@ -92,3 +92,17 @@ def duplicates_of(connection: Connection, where: ColumnElement[bool]) -> list[Js
             {"md5": digest, "paths": [copy.path for copy in copies], "freeable": sum(sizes) - max(sizes)}
         )
     return sorted(sets, key=itemgetter("freeable"), reverse=True)
+
+
+def thumbnails_of(
+    connection: Connection, where: ColumnElement[bool]
+) -> tuple[dict[int, str], dict[str, bytes]]:
+    """Each track's first picture, by its digest, and each such picture as a small JPEG."""
+    digest = func.json_extract(details.c.shown, "$.pictures[0].sha256")
+    query = select(tracks.c.id, images.c.sha256, images.c.thumbnail).join_from(tracks, details)
+    digests, thumbnails = {}, {}
+    for track_id, sha256, thumbnail in connection.execute(
+        query.join(images, images.c.sha256 == digest).where(where)
+    ):
+        digests[track_id], thumbnails[sha256] = sha256, thumbnail
+    return digests, thumbnails

@@ -14,7 +14,7 @@ _PRINTS = ("audio_length", "audio_print", "rest_print", "whole_print")
 _BASELINE = ("baseline_length", "baseline_audio", "baseline_rest", "baseline_whole", "baseline_md5")
 _AS_THEY_ARE = (
     *("path", "device", "inputs", "codec", "md5_stored", "md5_decoded", "lost_audio", "lost_rest"),
-    *("added_at", "checked_at", "verified_at", "last_good_at"),
+    *("added_at", "checked_at", "verified_at", "last_good_at", "flagged_at"),
 )
 SEEN_COLUMNS = tuple(tracks.c[name] for name in (*FileStat._fields, "inputs", *_PRINTS))
 SELECT_STATES = select(

@@ -91,6 +91,7 @@ tracks = Table(
     Column("checked_at", Text, nullable=False),  # The last attempt to verify, failed ones too.
     Column("verified_at", Text),
     Column("last_good_at", Text),
+    Column("flagged_at", Text),  # When it last got a new fault.
     Column("codec", Text),  # The plugin that read the container.
     Column("format", Text),
     Column("sample_rate", Integer),

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, case, func, select
+from sqlalchemy import ColumnElement, Connection, case, func, select, true
 
-from catalogd.model import Json, Status
+from catalogd.model import Json, Severity, Status
 from catalogd.store.inventory import PRESENT, below
-from catalogd.store.schema import terms, tracks
+from catalogd.store.schema import history, terms, tracks
 from catalogd.units import ago
 
 VERIFIED_WITHIN = {"7d": 7, "30d": 30, "90d": 90, "1y": 365}
@@ -72,4 +72,20 @@ def distinct_artists(connection: Connection, where: ColumnElement[bool]) -> int:
             select(func.count(terms.c.folded.distinct())).where(terms.c.name == "artist", selected)
         )
         or 0
+    )
+
+
+def note_counts(connection: Connection, where: ColumnElement[bool]) -> dict[str, int]:
+    """How many present tracks have each kind of note, the commonest first."""
+    finding = func.json_each(tracks.c.findings).table_valued("value")
+    code, severity = (func.json_extract(finding.c.value, f"$.{key}") for key in ("code", "severity"))
+    query = select(code, func.count(tracks.c.id.distinct())).select_from(tracks.join(finding, true()))
+    found = connection.execute(query.where(where, PRESENT, severity == Severity.NOTE.value).group_by(code))
+    return dict(sorted(found.all(), key=lambda row: -row[1]))
+
+
+def event_counts(connection: Connection, where: ColumnElement[bool], since: str) -> dict[str, int]:
+    query = select(history.c.event, func.count()).where(history.c.time >= since).group_by(history.c.event)
+    return dict(
+        connection.execute(query.where(history.c.track_id.in_(select(tracks.c.id).where(where)))).all()
     )

@@ -38,6 +38,7 @@ class Writer:
     def vacate(self, track_ids: Iterable[int]) -> None:
         """Free the paths of tracks that are about to move, so that they can take each other's."""
         missing = {"status": Status.MISSING.value, "inputs": 0, "failing": True, "needs_action": True}
+        missing["flagged_at"] = self._time
         change = update(tracks).where(tracks.c.id == bindparam("track_id")).values(missing)
         if moving := [{"track_id": track_id} for track_id in track_ids]:
             self._connection.execute(change, moving)

@@ -68,6 +68,7 @@ def upgrade() -> None:
         sa.Column("checked_at", sa.Text(), nullable=False),
         sa.Column("verified_at", sa.Text()),
         sa.Column("last_good_at", sa.Text()),
+        sa.Column("flagged_at", sa.Text()),
         sa.Column("codec", sa.Text()),
         sa.Column("format", sa.Text()),
         sa.Column("sample_rate", sa.Integer()),

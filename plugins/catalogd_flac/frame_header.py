@@ -8,8 +8,8 @@ from catalogd_flac.decoding import Buffer
 MAX_HEADER_LENGTH = 16
 LEFT_SIDE, SIDE_RIGHT, MID_SIDE = 8, 9, 10
 
-_SAMPLE_RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
-_BIT_DEPTHS = (0, 8, 12, None, 16, 20, 24, 32)
+SAMPLE_RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
+BIT_DEPTHS = (0, 8, 12, None, 16, 20, 24, 32)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +35,7 @@ def parse_header(data: Buffer, offset: int) -> FrameHeader | None:
     if len(raw) < 6 or raw[0] != 0xFF or raw[1] & 0xFE != 0xF8 or raw[3] & 1:
         return None
     size_code, rate_code = divmod(raw[2], 16)
-    assignment, bits = raw[3] >> 4, _BIT_DEPTHS[raw[3] >> 1 & 7]
+    assignment, bits = raw[3] >> 4, BIT_DEPTHS[raw[3] >> 1 & 7]
     coded = _coded_number(raw)
     if size_code == 0 or rate_code == 15 or assignment > MID_SIDE or bits is None or coded is None:
         return None
@@ -75,4 +75,4 @@ def _block_size(code: int, uncommon: int) -> int:
 
 
 def _sample_rate(code: int, uncommon: int) -> int:
-    return _SAMPLE_RATES[code] if code < 12 else uncommon * (1000, 1, 10)[code - 12]
+    return SAMPLE_RATES[code] if code < 12 else uncommon * (1000, 1, 10)[code - 12]

@@ -2,7 +2,18 @@
 
 from collections.abc import Callable, Sequence
 
-from catalogd.api import AudioFile, AudioJob, AudioReport, ByteRange, Container, Pcm, PluginInfo, hookimpl
+from catalogd.api import (
+    AudioFile,
+    AudioJob,
+    AudioReport,
+    ByteRange,
+    Container,
+    Pcm,
+    PluginInfo,
+    Repair,
+    RepairJob,
+    hookimpl,
+)
 from catalogd_flac.container import SUFFIXES, read_container
 from catalogd_flac.decoders import available_decoders, default_decoder
 from catalogd_flac.ogg import OGG_SUFFIXES, read_ogg_container
@@ -39,3 +50,10 @@ def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Sequence[AudioReport]:
 @hookimpl
 def catalogd_decode_audio(job: AudioJob, write: Callable[[Pcm], None]) -> AudioReport:
     return decode(job, write, default_decoder())
+
+
+@hookimpl
+def catalogd_repair_audio(job: RepairJob) -> Repair | None:
+    from catalogd_flac.repair.mend import mend
+
+    return mend(job, default_decoder())

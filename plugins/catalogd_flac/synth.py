@@ -6,14 +6,14 @@ import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from catalogd_flac.crc import crc8, crc16
+from catalogd_flac.timeline import Format
+from catalogd_flac.verbatim import verbatim_frame
 
 Block = tuple[int, bytes]
 """A metadata block's type code and body."""
 TagValues = Mapping[str, str | Sequence[str]]
 
 _BITS = 16
-_VERBATIM = b"\x02"
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,13 +84,9 @@ def tone(
 
 def frame(waves: Sequence[Sequence[int]], number: int, sample_rate: int, *, variable: bool = False) -> bytes:
     """One frame. `number` counts samples if `variable`, else frames."""
-    size = len(waves[0])
-    rate_code, rate = (13, sample_rate.to_bytes(2)) if sample_rate < 1 << 16 else (0, b"")
-    header = bytes([0xFF, 0xF8 | variable, 0x70 | rate_code, len(waves) - 1 << 4 | 0x08])
-    header += _coded_number(number) + (size - 1).to_bytes(2) + rate
-    subframes = b"".join(_VERBATIM + struct.pack(f">{size}h", *wave) for wave in waves)
-    body = header + bytes([crc8(header)]) + subframes
-    return body + crc16(body).to_bytes(2)
+    interleaved = [sample for instant in zip(*waves, strict=True) for sample in instant]
+    pcm = struct.pack(f"<{len(interleaved)}h", *interleaved)
+    return verbatim_frame(pcm, Format(sample_rate, len(waves), _BITS), number, variable)
 
 
 def metadata(*blocks: Block) -> bytes:
@@ -113,11 +109,3 @@ def comment_block(tags: TagValues) -> Block:
 def _sized(text: str) -> bytes:
     raw = text.encode(errors="surrogateescape")
     return len(raw).to_bytes(4, "little") + raw
-
-
-def _coded_number(number: int) -> bytes:
-    if number < 0x80:
-        return bytes([number])
-    following = (number.bit_length() - 2) // 5
-    first = 0xFF80 >> following & 0xFF | number >> 6 * following
-    return bytes([first, *(0x80 | number >> 6 * n & 0x3F for n in reversed(range(following)))])

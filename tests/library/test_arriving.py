@@ -40,3 +40,11 @@ def test_a_copy_in_progress_raises_no_alarm(library, name, preallocated):
 def test_a_flipped_bit_gets_no_grace(library):
     library.use(manner=Manner(grace=600))
     assert library.index(with_flip(flac_bytes(1)))["status"] == "damaged"
+
+
+def test_a_download_with_a_hole_in_its_middle_raises_no_alarm(library):
+    library.use(manner=Manner(grace=600))
+    data = FILES["a.mp3"]
+    assert library.index(data[:9000] + bytes(20_000) + data[29_000:], "a.mp3")["status"] == "pending"
+    assert library.index(data, "a.mp3")["status"] == "unproven"
+    assert codes(library.index(with_flip(data), "a.mp3")) == {"audio-replaced"}

@@ -1,0 +1,94 @@
+"""Flip one random bit in the audio of real FLAC files, and count how many `repair` restores byte for byte."""
+
+import argparse
+import random
+import statistics
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+
+from sqlalchemy import true
+
+from catalogd.config import Config
+from catalogd.library.indexer import Indexer, Target
+from catalogd.library.lone_files import read_one
+from catalogd.library.progress import Progress
+from catalogd.library.repair.repairer import Repairer
+from catalogd.pipeline.plugins import Plugins
+from catalogd.pipeline.workers import Workers
+from catalogd.readings import Depth, ReadOptions
+from catalogd.store.opening import open_database
+from catalogd.store.selection import Selection
+
+LEAST_RESTORED = 0.99
+
+
+def whole_files(folder: Path, plugins: Plugins) -> list[tuple[Path, int, float]]:
+    """Each with the length of its audio and the time that one decoding takes."""
+    files = []
+    for path in sorted(folder.resolve().rglob("*.flac")):
+        times = []
+        for _ in range(3):
+            started = time.perf_counter()
+            reading = read_one(str(path), plugins, Config().library, ReadOptions(depth=Depth.DEEP))
+            times.append(time.perf_counter() - started)
+        if reading.prints and reading.md5_stored and reading.md5_stored == reading.md5_decoded:
+            files.append((path, reading.prints.audio_length, min(times)))
+    return files
+
+
+def try_repair(damaged: bytes, plugins: Plugins, workers: Workers) -> tuple[bytes | None, float]:
+    """In a catalog of its own, with no copy and no baseline to help."""
+    with tempfile.TemporaryDirectory() as scratch:
+        music, output = Path(scratch, "music").resolve(), Path(scratch, "mended")
+        music.mkdir()
+        (music / "a.flac").write_bytes(damaged)
+        with closing(open_database(Path(scratch, "state", "catalog.db"), writable=True)) as database:
+            indexer = Indexer(database, Config(), plugins.active, workers)
+            indexer.scan([Target(str(music))], Progress())
+            repairer = Repairer(indexer, plugins, output, in_place=False)
+            chosen = repairer.chosen(Selection(true()))
+            started = time.perf_counter()
+            written = [result.written for result in repairer.repair(chosen) if result.written]
+            seconds = time.perf_counter() - started
+        return Path(written[0]).read_bytes() if written else None, seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="files with no tags after their audio")
+    parser.add_argument("--flips", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    draw, plugins = random.Random(arguments.seed), Plugins.installed()
+    files, outcomes, ratios, slowest = whole_files(arguments.folder, plugins), Counter[str](), [], 0.0
+    for number in range(arguments.flips):
+        path, audio_length, decoding = files[number % len(files)]
+        good = path.read_bytes()
+        damaged, offset, bit = (
+            bytearray(good),
+            len(good) - 1 - draw.randrange(audio_length),
+            draw.randrange(8),
+        )
+        damaged[offset] ^= 1 << bit
+        with Workers(Config(), 1) as workers:
+            mended, seconds = try_repair(bytes(damaged), plugins, workers)
+        outcome = "restored" if mended == good else "wrong" if mended else "not repaired"
+        outcomes[outcome] += 1
+        ratios.append(seconds / decoding)
+        slowest = max(slowest, seconds)
+        if outcome != "restored":
+            print(f"{outcome}: {path.name}, bit {bit} of byte {offset}")
+    print(f"{arguments.flips} flips in {len(files)} files: {dict(outcomes)}")
+    print(
+        f"time in decodings of the same file: median {statistics.median(ratios):.1f}, "
+        f"95th percentile {statistics.quantiles(ratios, n=20)[-1]:.1f}; the slowest took {slowest:.2f} s"
+    )
+    sys.exit(outcomes["wrong"] > 0 or outcomes["restored"] < LEAST_RESTORED * arguments.flips)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""Finds other files that may hold a damaged track's audio. Names play no part."""
+
+import os
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+
+from catalogd.identity import keys_of_track
+from catalogd.library.indexer import Indexer
+from catalogd.library.progress import Progress
+from catalogd.library.walk import Walk
+from catalogd.pipeline.workers import Source, Workers
+from catalogd.readings import Depth, Reading, ReadOptions, Request
+from catalogd.state import TrackState
+from catalogd.store import inventory
+from catalogd.tracks import Track
+
+# Each may cost a decoding.
+_MOST_COPIES = 12
+
+
+class Copies:
+    """In the catalog, and in folders whose files' metadata is read once for all the damaged tracks."""
+
+    def __init__(self, indexer: Indexer) -> None:
+        self._indexer = indexer
+        self._found: defaultdict[Hashable, list[tuple[str, int]]] = defaultdict(list)
+
+    def search(self, folders: Sequence[str], workers: Workers, progress: Progress) -> None:
+        walk, requests = Walk(self._indexer.lister), []
+        self._indexer.lister.roots = folders
+        for listing in (listing for folder in folders for listing in walk.below(folder)):
+            requests += [Request(os.path.join(listing.path, name)) for name in listing.files]
+            progress.walking(len(requests))
+        progress.reading(len(requests), 0)
+        for readings in workers.read([Source(requests)], ReadOptions(depth=Depth.INDEX)):
+            progress.advanced(len(readings), 0)
+            for reading in readings:
+                for clue in _clues_of_file(reading):
+                    self._found[clue].append(
+                        (reading.path, reading.prints.audio_length if reading.prints else 0)
+                    )
+
+    def of(self, track_id: int, state: TrackState, track: Track) -> list[str]:
+        """The likeliest first."""
+        with self._indexer.database.reading() as connection:
+            twins = inventory.known_by(connection, keys_of_track(state)) - {track_id}
+            catalogued = sorted(
+                inventory.states(connection, twins).values(), key=lambda twin: twin.is_damaged
+            )
+        length = state.baseline.prints.audio_length if state.baseline else 0
+        length = length or (state.prints.audio_length if state.prints else 0)
+        outside = [
+            path
+            for clue in _clues_of_track(state, track)
+            for path, _ in sorted(self._found.get(clue, ()), key=lambda found: abs(found[1] - length))
+        ]
+        return _others([*(twin.path for twin in catalogued), *outside], state.path)[:_MOST_COPIES]
+
+
+def _clues_of_file(reading: Reading) -> Iterator[Hashable]:
+    if (described := reading.description) and reading.prints:
+        yield reading.md5_stored or (described.format, described.sample_rate, described.channels)
+        yield reading.prints.audio_length
+
+
+def _clues_of_track(state: TrackState, track: Track) -> Iterable[Hashable]:
+    """Its MD5; its audio's length, for a copy with none or with a rotted one; and last, any of its kind."""
+    baseline = state.baseline
+    lengths = (prints.audio_length for prints in (baseline and baseline.prints, state.prints) if prints)
+    kind = [(track["format"], track["sample_rate"], track["channels"])] * (track["format"] == "flac")
+    return filter(None, (state.md5_stored, baseline and baseline.md5, *lengths, *kind))
+
+
+def _others(paths: list[str], damaged: str) -> list[str]:
+    return [path for path in dict.fromkeys(paths) if path != damaged and os.path.isfile(path)]

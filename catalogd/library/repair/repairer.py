@@ -1,0 +1,126 @@
+"""Repairs catalogued tracks one by one, and records those mended in place."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement
+
+from catalogd.config import LibraryConfig
+from catalogd.errors import reason
+from catalogd.library.indexer import Indexer
+from catalogd.library.lone_files import read_one
+from catalogd.library.progress import Progress
+from catalogd.library.repair import writing
+from catalogd.library.repair.copies import Copies
+from catalogd.library.repair.planning import CannotRepair, plan_repair
+from catalogd.model import Severity, Status
+from catalogd.paths import is_within
+from catalogd.pipeline.opening import OpenFile
+from catalogd.pipeline.plugins import Plugins
+from catalogd.readings import Depth, FileStat, ReadOptions
+from catalogd.state import Event, EventKind, TrackState
+from catalogd.store import inventory, reader
+from catalogd.store.schema import tracks
+from catalogd.store.selection import Selection
+from catalogd.store.writer import Writer
+from catalogd.tracks import Track
+
+_BEYOND_REPAIR = {
+    Status.MISSING: "The file is gone. Restore it from a backup, or run `catalogd prune`.",
+    Status.UNREADABLE: "The file cannot be read, or never was audio. `catalogd audit` says which.",
+}
+_STILL_SILENT = "; its metadata has changed silently too, which needs a backup or `catalogd accept`"
+
+
+class Result(NamedTuple):
+    """`written` is the mended file, and `original` where the damaged one is kept."""
+
+    path: str
+    repairable: bool
+    message: str
+    written: str | None = None
+    original: str | None = None
+
+
+class Repairer:
+    """With neither `output` nor `in_place`, it writes nothing."""
+
+    def __init__(self, indexer: Indexer, plugins: Plugins, output: Path | None, in_place: bool) -> None:
+        self._indexer, self._plugins, self._output, self._in_place = indexer, plugins, output, in_place
+        self.copies = Copies(indexer)
+        self.left = 0
+
+    def chosen(self, selection: Selection) -> list[Track]:
+        """Damage that has been accepted is mended too, if it can be."""
+        wanted: ColumnElement[bool] = tracks.c.failing | (tracks.c.status == Status.DAMAGED.value)
+        with self._indexer.database.reading() as connection:
+            keys = ("id", "format", "sample_rate", "channels")
+            return list(reader.tracks_of(connection, selection.narrowed(wanted), keys))
+
+    def repair(self, chosen: list[Track]) -> Iterator[Result]:
+        for track in chosen:
+            with self._indexer.database.reading() as connection:
+                state = inventory.states(connection, [track["id"]]).get(track["id"])
+            if not state:
+                continue
+            try:
+                result = self._repair(track, state)
+            except CannotRepair as error:
+                result = Result(state.path, False, str(error))
+            except OSError as error:
+                result = Result(state.path, False, f"{reason(error)}. The file is as it was.")
+            self.left += state.is_failing and (not result.written or result.message.endswith(_STILL_SILENT))
+            yield result
+
+    def _repair(self, track: Track, state: TrackState) -> Result:
+        if state.status is not Status.DAMAGED:
+            raise CannotRepair(_BEYOND_REPAIR.get(state.status, writing.CHANGED))
+        # Behind a link, it is the file itself that needs mending.
+        path = Path(os.path.realpath(state.path))
+        before, check = path.stat(), partial(self._check, state)
+        with ExitStack() as files:
+            opened = files.enter_context(closing(OpenFile(str(path))))
+            if not opened.stat == FileStat.of(before) == state.stat:
+                raise CannotRepair(writing.CHANGED)
+            plan = plan_repair(
+                opened.file, state, self.copies.of(track["id"], state, track), self._plugins, files
+            )
+            summary = plan.summary + _STILL_SILENT * bool(state.lost_rest and not plan.restores_metadata)
+            if self._output:
+                target = self._output / self._within_root(state.path)
+                writing.write_copy(plan, path, target, check)
+                return Result(state.path, True, summary, str(target.absolute()))
+            if not self._in_place:
+                return Result(state.path, True, summary)
+            kept = writing.write_in_place(plan, path, before, check)
+        self._record(track["id"], state.path, f"{plan.summary}; the original is kept as {kept.name}")
+        return Result(state.path, True, summary, state.path, str(kept))
+
+    def _check(self, state: TrackState, written: Path) -> None:
+        """The proof that counts is of the bytes on the disk, whatever the plugin has found."""
+        options = ReadOptions(depth=Depth.DEEP, from_disk=True)
+        reading = read_one(str(written), self._plugins, LibraryConfig(), options)
+        whole = reading.prints and all(finding.severity is not Severity.ERROR for finding in reading.findings)
+        by_md5 = state.md5_stored and reading.md5_decoded == state.md5_stored
+        by_baseline = (
+            state.baseline
+            and reading.prints
+            and state.baseline.sounds_like(reading.prints, reading.md5_decoded)
+        )
+        if not whole or not (by_md5 or by_baseline):
+            raise CannotRepair("The mended file did not verify when it was read back, and was discarded.")
+
+    def _within_root(self, path: str) -> str:
+        roots = [root for root in self._indexer.storage.roots() if is_within(path, root)]
+        return os.path.relpath(path, min(roots, key=len, default=os.path.dirname(path)))
+
+    def _record(self, track_id: int, path: str, detail: str) -> None:
+        with self._indexer.database.writing() as connection:
+            writer = Writer(connection)
+            writer.log(track_id, path, Event(EventKind.REPAIRED, detail))
+            writer.flush()
+        self._indexer.verify([path], Progress())

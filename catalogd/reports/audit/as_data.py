@@ -1,0 +1,47 @@
+"""The report as JSON and as CSV."""
+
+from collections.abc import Iterator
+from typing import TextIO
+
+from catalogd.model import Json, Status
+from catalogd.reports.audit.gather import MISSING_MESSAGE, Audit
+from catalogd.reports.csv_output import write_csv as write_rows
+from catalogd.reports.json_output import print_json_list, to_json
+from catalogd.reports.verdicts import place, serious
+from catalogd.store import reader
+
+_HEADINGS = (
+    *("id", "path", "status", "severity", "code", "where", "message"),
+    *("artists", "album", "title", "last_good_at", "verified_at", "next"),
+)
+_MISSING: Json = {"severity": "error", "code": "missing", "message": MISSING_MESSAGE, "ranges": []}
+
+
+def write_json(audit: Audit, out: TextIO) -> None:
+    head = {
+        "summary": audit.summary,
+        "roots": [{"path": root.path, "online": root.online} for root in audit.roots],
+        "verified": audit.coverage,
+        "notes": audit.notes,
+        "since": audit.since,
+    }
+    out.write(f'{to_json(head).removesuffix("}")}, "tracks": ')
+    print_json_list(reader.tracks_of(audit.connection, audit.listed), out)
+    out.write("}\n")
+
+
+def write_csv(audit: Audit, out: TextIO) -> None:
+    """One row for each error or warning."""
+    write_rows(out, _HEADINGS, _rows(audit))
+
+
+def _rows(audit: Audit) -> Iterator[list[object]]:
+    for track in (track for album in audit.albums for track in album):
+        for finding in [_MISSING] * (track["status"] == Status.MISSING) + serious(track):
+            values = {
+                **track,
+                **finding,
+                "where": list(map(place, finding["ranges"])),
+                "next": audit.next_step(track),
+            }
+            yield [values[heading] for heading in _HEADINGS]

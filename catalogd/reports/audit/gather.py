@@ -1,0 +1,104 @@
+"""What the report says, whatever its form."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from sqlalchemy import Connection
+
+from catalogd.model import Json, Status
+from catalogd.reports.terminal import shell_word
+from catalogd.store import inventory, reader, totals
+from catalogd.store.inventory import Area
+from catalogd.store.schema import tracks
+from catalogd.store.selection import Selection
+from catalogd.tracks import Track
+
+MISSING_MESSAGE = "The file is gone. Bring it back and scan, or forget it."
+
+_KEYS = (
+    *("id", "path", "status", "failing", "findings", "title", "artists", "album", "album_artist", "year"),
+    *("album_key", "duration", "size", "verified_at", "last_good_at", "flagged_at"),
+)
+_RANKS = {status.value: rank for rank, status in enumerate(Status)}
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`listed` selects the tracks that need action, and with `since` only those whose fault is new.
+
+    Each part is read when first used, within the caller's transaction. `command` begins a next step.
+    """
+
+    connection: Connection
+    selection: Selection
+    since: str | None = None
+    command: str = "catalogd"
+
+    @cached_property
+    def listed(self) -> Selection:
+        needing = self.selection.narrowed(tracks.c.needs_action)
+        return needing.narrowed(tracks.c.flagged_at >= self.since) if self.since else needing
+
+    @cached_property
+    def summary(self) -> dict[Status, int]:
+        return totals.status_counts(self.connection, self.selection.where)
+
+    @cached_property
+    def roots(self) -> list[Area]:
+        """As last seen. A mount within a root counts only while it is offline."""
+        return [area for area in inventory.read_areas(self.connection) if area.is_root or not area.online]
+
+    @cached_property
+    def failing(self) -> int:
+        return totals.count(self.connection, self.listed.where, tracks.c.failing)
+
+    @cached_property
+    def is_all_well(self) -> bool:
+        return all(root.online for root in self.roots) and not totals.count(
+            self.connection, self.listed.where
+        )
+
+    @cached_property
+    def older(self) -> int:
+        """Tracks that need action, but that `since` leaves out."""
+        needing = totals.count(self.connection, self.selection.where, tracks.c.needs_action)
+        return needing - totals.count(self.connection, self.listed.where)
+
+    @cached_property
+    def albums(self) -> list[list[Track]]:
+        """The listed tracks by album, the albums with the worst first."""
+        by_album: defaultdict[int, list[Track]] = defaultdict(list)
+        for track in reader.tracks_of(self.connection, self.listed, _KEYS):
+            by_album[track["album_key"]].append(track)
+        return sorted(by_album.values(), key=lambda album: -max(map(gravity, album)))
+
+    @cached_property
+    def coverage(self) -> list[Json]:
+        return totals.coverage(self.connection, self.selection.where)
+
+    @cached_property
+    def notes(self) -> dict[str, int]:
+        return totals.note_counts(self.connection, self.selection.where)
+
+    @cached_property
+    def events(self) -> dict[str, int]:
+        return totals.event_counts(self.connection, self.selection.where, self.since) if self.since else {}
+
+    def next_step(self, track: Track) -> str:
+        """A command to paste."""
+        codes = {finding["code"] for finding in track["findings"] if finding["severity"] != "note"}
+        if track["status"] == Status.MISSING:
+            verb = "prune"
+        elif "read-error" in codes or (track["status"] == Status.UNREADABLE and "plugin-failed" in codes):
+            verb = "verify"
+        elif track["status"] == Status.DAMAGED and track["failing"]:
+            verb = "repair"
+        else:
+            verb = "accept"
+        return f"{self.command} {verb} {shell_word(track['path'])}"
+
+
+def gravity(track: Track) -> int:
+    """0 for a track with only warnings; higher is worse."""
+    return _RANKS[track["status"]] if track["failing"] else 0

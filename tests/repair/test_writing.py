@@ -1,0 +1,119 @@
+import errno
+import os
+import shutil
+import subprocess
+import sys
+import wave
+
+import pytest
+
+from catalogd.library.repair import repairer
+from catalogd.library.repair.planning import Plan
+from catalogd_flac.synth import flac_bytes, tone
+from support.home import with_flip
+
+GOOD = flac_bytes(1, tags={"TITLE": "Mine"})
+BAD = with_flip(GOOD)
+
+
+def files(library):
+    return {path.name: path.read_bytes() for path in library.root.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_in_place_keeps_the_original_and_the_attributes(library, repair, monkeypatch, has_links):
+    def refuse(*arguments):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    path = library.put("a.flac", BAD)
+    library.put("a.flac.damaged", b"from before")
+    if os.geteuid() == 0:
+        os.chown(path, 1234, 5678)
+    path.chmod(0o440)
+    os.utime(path, ns=(10**18, 10**18 + 7))
+    before = path.stat()
+    if not has_links:
+        monkeypatch.setattr(os, "link", refuse)
+    repair(in_place=True)
+    after = path.stat()
+    assert files(library) == {"a.flac": GOOD, "a.flac.damaged": b"from before", "a.flac.2.damaged": BAD}
+    assert all(
+        getattr(after, key) == getattr(before, key) for key in ("st_uid", "st_gid", "st_mode", "st_mtime_ns")
+    )
+    library.scan()
+    assert library.statuses() == {"a.flac": "ok"}
+
+
+KILLED = """
+import os, sys
+from catalogd.__main__ import main
+steps = int(sys.argv.pop(1))
+def then_die(call):
+    def counted(*arguments, **options):
+        global steps
+        result = call(*arguments, **options)
+        steps -= 1
+        if not steps:
+            os._exit(9)
+        return result
+    return counted
+os.fsync, os.link, os.replace = map(then_die, (os.fsync, os.link, os.replace))
+main()
+"""
+
+
+@pytest.mark.parametrize("steps", [1, 2, 4])
+def test_a_kill_at_any_step_loses_nothing(library, repair, steps):
+    library.index(BAD)
+    command = [sys.executable, "-c", KILLED, str(steps), "repair", "--in-place"]
+    assert subprocess.run(command, env=library.env, check=False).returncode == 9
+    assert files(library)["a.flac"] in (GOOD, BAD) and BAD in files(library).values()
+    repair(in_place=True)
+    assert (files(library)["a.flac"], files(library)["a.flac.damaged"]) == (GOOD, BAD)
+    assert library.statuses() == {"a.flac": "ok"}
+
+
+def test_a_full_disk_loses_nothing(library, repair, mount):
+    mount(library.root, size="200k")
+    library.put("a.flac", BAD)
+    library.put("filler", bytes(shutil.disk_usage(library.root).free - 8192))
+    assert "No space" in repair(in_place=True)["a.flac"].message
+    assert files(library).keys() == {"a.flac", "filler"} and files(library)["a.flac"] == BAD
+
+
+@pytest.mark.parametrize("during", [False, True])
+def test_a_file_that_changes_meanwhile_is_refused(library, repair, monkeypatch, during):
+    retagged, read_back = BAD.replace(b"Mine", b"Ours"), repairer.read_one
+    library.index(BAD)
+    if during:
+        monkeypatch.setattr(
+            repairer, "read_one", lambda *each: library.put("a.flac", retagged) and read_back(*each)
+        )
+    else:
+        library.put("a.flac", retagged)
+    assert "changed" in repair(in_place=True, scan=False)["a.flac"].message
+    assert files(library) == {"a.flac": retagged}
+
+
+def test_the_host_does_not_take_a_plugins_word(library, repair, monkeypatch):
+    monkeypatch.setattr(
+        repairer, "plan_repair", lambda *each: Plan("trust me", lambda: iter([flac_bytes(2)]))
+    )
+    library.put("a.flac", BAD)
+    assert "did not verify" in repair(in_place=True)["a.flac"].message
+    assert files(library) == {"a.flac": BAD}
+
+
+def test_the_command_reports_then_writes_and_never_overwrites(library):
+    library.index(BAD, "x/a.flac")
+    assert "can repair" in library.run("repair", exits=1).stdout
+    library.run("repair", "--output", "out")
+    assert (library.folder / "out/x/a.flac").read_bytes() == GOOD
+    assert "never overwritten" in library.run("repair", "--output", library.root, exits=1).stdout
+    assert files(library) == {"a.flac": BAD}
+
+
+def test_salvage_leaves_silence_in_the_hole(library):
+    library.run("decode", library.put("a.flac", with_flip(GOOD, 200)), "--salvage", "--output", "a.wav")
+    with wave.open(str(library.folder / "a.wav")) as sound:
+        assert sound.readframes(10**6) == bytes(4 * 4096) + tone(1).pcm[4 * 4096 :]
