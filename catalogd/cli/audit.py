@@ -1,8 +1,9 @@
 import io
+import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -14,9 +15,12 @@ from catalogd.cli.options import Query, command_app
 from catalogd.cli.session import Session
 from catalogd.errors import CatalogdError
 from catalogd.new_files import new_file
+from catalogd.paths import is_within, resolve
 from catalogd.units import ago, moment, parse_duration
 
 app = command_app()
+
+_REPORT = re.compile(rb'.* needs? action|\{"summary"|\xef\xbb\xbfid,path,|<!doctype html>', re.IGNORECASE)
 
 
 class AuditFormat(StrEnum):
@@ -75,26 +79,22 @@ def audit(
     with database.reading() as connection:
         report = Audit(connection, session.select(database, query), since, session.command)
         if output or not (quiet and report.is_all_well):
-            with _destination(output) as out:
+            with _destination(output, [root.path for root in report.roots]) as out:
                 write[output_format](report, out)
         failing = report.failing
     raise typer.Exit(1 if failing else 0)
 
 
 @contextmanager
-def _destination(path: Path | None) -> Iterator[TextIO]:
-    if not path:
+def _destination(path: Path | None, roots: list[str]) -> Iterator[TextIO]:
+    if not path or str(path) == "-":
         yield sys.stdout
         return
-    if path.exists() and not path.is_file():
-        with path.open("w", encoding="utf-8", newline="") as device, redirect_stdout(device):
-            yield device
-        return
-    if path.exists() and not _is_text(path):
-        raise CatalogdError(
-            f"{path} exists and is not text like an earlier report, so it is not overwritten."
-        )
-    with new_file(path, replace=True) as file:
+    if path.is_file():
+        _refuse_to_harm(path, roots)
+    with ExitStack() as stack:
+        # A link, a pipe or an earlier report is written through, so that it stays what it is.
+        file = stack.enter_context(path.open("wb") if os.path.lexists(path) else new_file(path))
         out = io.TextIOWrapper(file, encoding="utf-8", newline="")
         # Colour and wrapping go by standard output.
         with redirect_stdout(out):
@@ -102,7 +102,10 @@ def _destination(path: Path | None) -> Iterator[TextIO]:
         out.detach()
 
 
-def _is_text(path: Path) -> bool:
-    """Audio, pictures and catalogs all have a zero byte near their start."""
+def _refuse_to_harm(path: Path, roots: list[str]) -> None:
     with path.open("rb") as file:
-        return b"\0" not in file.read(65536)
+        start = file.read(65536)
+    # Audio, pictures and catalogs all have a zero byte near their start. Text in the library is a sidecar.
+    in_library = any(is_within(resolve(path), root) for root in roots)
+    if b"\0" in start or (in_library and start and not _REPORT.match(start)):
+        raise CatalogdError(f"{path} exists and is not an earlier report, so it is not overwritten.")

@@ -74,9 +74,8 @@ def place(span: Json) -> str:
     if span["time_start"] is None:
         return byte_range(span)
     start = format_clock(span["time_start"], 2)
-    if span["time_end"] is None or span["time_end"] == span["time_start"]:
-        return start
-    return f"{start}–{format_clock(span['time_end'], 2)}"
+    end = start if span["time_end"] is None else format_clock(span["time_end"], 2)
+    return start if end == start else f"{start}–{end}"
 
 
 def byte_range(span: Json) -> str:

@@ -17,9 +17,7 @@ _MD5_UNSET = Finding.note(
 )
 _JUNK = "Bytes that are not FLAC come before the stream. Re-encoding would remove them."
 _CUT = "The file ends within its metadata, before any audio. Copy it again, or restore it from a backup."
-_HEAD_LOST = (
-    "The start of the file is zero-filled: its metadata and first frames are lost. Restore it from a backup."
-)
+_HEAD_LOST = "The start of the file is zero-filled: its metadata is lost. Restore it from a backup."
 _BLOCK_SIZES = "STREAMINFO gives block sizes that the frames do not keep to. Re-encoding would correct it."
 
 
@@ -42,8 +40,14 @@ def read_container(file: AudioFile, content: ByteRange) -> Container | None:
         findings.append(Finding.error("truncated", _CUT, Span(content.end, content.end)))
     elif chain.is_cut:
         metadata.fault("The metadata breaks off before its last block ends", audio.start, audio.start)
-    if not info and frame and frame.number and landmarks.read(content.start, 512) == bytes(512):
-        findings.append(Finding.error("frame-damaged", _HEAD_LOST, Span(content.start, audio.start, 0.0)))
+    if not info and landmarks.read(content.start, 512) == bytes(512):
+        findings.append(
+            Finding.error(
+                "frame-damaged",
+                _HEAD_LOST,
+                Span(content.start, audio.start, 0.0 if frame and frame.number else None),
+            )
+        )
     if info and not _block_sizes_fit(info, frame):
         findings.append(Finding.warning("streaminfo-wrong", _BLOCK_SIZES))
     return summarise(file, metadata, audio, findings)

@@ -151,3 +151,12 @@ def test_an_mp3_takes_its_audio_from_a_copy_and_keeps_its_tag(library, repair):
     library.verify()
     assert content(repair(in_place=True)["a.mp3"]) == audio + tag
     assert library.events("a.mp3") == ["added", "damaged", "repaired", "recovered"]
+
+
+def test_a_zeroed_head_is_damage_that_only_a_whole_copy_mends(library, repair):
+    library.index(MINE)
+    assert library.index(with_hole(MINE, 0, 4096))["status"] == "damaged"
+    assert not repair(copies=[OTHER_TAGS])["a.flac"].repairable
+    assert content(repair(copies=[MINE])["a.flac"]) == MINE
+    padded = flac_bytes(2, blocks=[(1, bytes(4096))])
+    assert library.index(with_hole(padded, 0, 4096), "b.flac")["status"] == "damaged"

@@ -54,4 +54,9 @@ def test_csv_has_a_row_for_each_fault_and_replaces_only_text(library):
         library.run("audit", "--format", "csv", "--output", "report.csv", exits=1)
     rows = csv.DictReader(io.StringIO((library.folder / "report.csv").read_text("utf-8-sig")))
     assert {(row["code"], row["title"]) for row in rows} == {("frame-damaged", "'=1"), ("missing", "")}
-    assert "not overwritten" in library.run("audit", "--output", song, exits=2).stderr
+    for mine in (song, library.put("a.cue", b"TITLE x")):
+        assert "not overwritten" in library.run("audit", "--output", mine, exits=2).stderr
+    link = library.folder / "link"
+    link.symlink_to("report.csv")
+    library.run("audit", "--output", link, exits=1)
+    assert link.is_symlink() and link.read_text().startswith("2 files need action")

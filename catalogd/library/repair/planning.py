@@ -9,7 +9,7 @@ from typing import NamedTuple
 from catalogd.errors import reason
 from catalogd.hookspecs import AudioSource, RepairJob
 from catalogd.kit.audio_file import AudioFile
-from catalogd.model import Repair
+from catalogd.model import Repair, Severity
 from catalogd.pipeline.fingerprints import Fingerprinter
 from catalogd.pipeline.opening import OpenFile, read_layout
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
@@ -54,7 +54,7 @@ def plan_repair(
     if state.baseline and state.prints and state.prints.audio == state.baseline.prints.audio:
         raise CannotRepair(f"The audio is as it was; the damage is in the metadata. {_NEEDS_COPY}")
     hook = plugins.hook_of(layout.codec, "catalogd_repair_audio")
-    if not own or not hook or not md5s:
+    if not own or not hook or not md5s or _has_faults(own, Severity.ERROR):
         raise CannotRepair(_NEEDS_COPY)
     try:
         repair: Repair | None = hook(job=RepairJob(own, tuple(copies), md5s))
@@ -73,9 +73,7 @@ def _from_the_baselines_bytes(
         return None
     good = state.baseline.prints
     # Taking all of a copy would undo a retag that came after the damage.
-    may_take_all = (
-        not own or not own.container.audio.length or state.lost_rest or _has_metadata_of(state, good)
-    )
+    may_take_all = not own or _has_faults(own) or state.lost_rest or _has_metadata_of(state, good)
     for copy in copies:
         prints = _fingerprints(copy) if copy.container.audio.length == good.audio_length else None
         if prints and prints.whole == good.whole and may_take_all:
@@ -86,6 +84,13 @@ def _from_the_baselines_bytes(
             audio = partial(_pieces, copy.file, copy.container.audio.start, copy.container.audio.end)
             return _with_own_metadata(own, f"audio taken from {copy.file.path}", audio)
     return None
+
+
+def _has_faults(own: AudioSource, *severities: Severity) -> bool:
+    """In its metadata. With an error there, the audio alone would not make it playable."""
+    return any(
+        each.severity in (severities or (Severity.ERROR, Severity.WARNING)) for each in own.container.findings
+    )
 
 
 def _has_metadata_of(state: TrackState, good: Fingerprints) -> bool:

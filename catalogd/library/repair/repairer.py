@@ -89,7 +89,7 @@ class Repairer:
             plan = plan_repair(
                 opened.file, state, self.copies.of(track["id"], state, track), self._plugins, files
             )
-            summary = plan.summary + _STILL_SILENT * bool(state.lost_rest and not plan.restores_metadata)
+            summary = plan.summary + ("" if plan.restores_metadata else _what_remains(state))
             if self._output:
                 target = self._output / self._within_root(state.path)
                 writing.write_copy(plan, path, target, check)
@@ -124,3 +124,10 @@ class Repairer:
             writer.log(track_id, path, Event(EventKind.REPAIRED, detail))
             writer.flush()
         self._indexer.verify([path], Progress())
+
+
+def _what_remains(state: TrackState) -> str:
+    if state.lost_rest:
+        return _STILL_SILENT
+    codes = dict.fromkeys(each.code for each in state.findings if each.severity is Severity.WARNING)
+    return f"; not mended: {', '.join(codes)}" if codes else ""
