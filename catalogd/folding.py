@@ -9,13 +9,17 @@ _ACCENTS = re.compile("[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\u0591-\u05bd\u05
 _PLAIN = str.maketrans(
     dict(zip("øđðłħŧı‘’ʼ“”‐‑–—", "oddlhti'''\"\"----", strict=True)) | {"æ": "ae", "œ": "oe", "þ": "th"}
 )
+# An acute accent typed as an apostrophe would decompose into a space. The others are invisible.
+_BEFORE = str.maketrans("´", "'", "\u00ad\u200b\ufeff")
 
 
 def fold(text: str) -> str:
     """Without case, accents, width and Unicode form."""
     if text.isascii():
         return text.lower()
-    apart = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", storable(text)).casefold())
+    apart = unicodedata.normalize(
+        "NFKD", unicodedata.normalize("NFKD", storable(text).translate(_BEFORE)).casefold()
+    )
     return unicodedata.normalize("NFC", _ACCENTS.sub("", apart).translate(_PLAIN))
 
 

@@ -13,7 +13,9 @@ _TRACK_TOTAL = ("TRACKTOTAL", "TOTALTRACKS", "TRACK_TOTAL", "TOTAL_TRACKS", "TOT
 _DISC_TOTAL = ("DISCTOTAL", "TOTALDISCS", "DISC_TOTAL", "TOTAL_DISCS", "TOTAL DISCS", "DISCC")
 
 _NUMBER = re.compile(r"(?:[a-z]+[ .]*)?(\d{1,6})\.?", re.IGNORECASE)
-_OF = re.compile(r"/|\bof\b", re.IGNORECASE)
+_OF = re.compile(r"[/\\(]|\bof\b", re.IGNORECASE)
+_DISC_AND_TRACK = re.compile(r"(\d\d?)[-.](\d{2,3})")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Four digits alone, or at either end of a date with no separators.
 _YEARS = (
     re.compile(r"(?<!\d)([12]\d{3})(?!\d)"),
@@ -41,6 +43,8 @@ class Labels:
 def read_labels(tags: Tags) -> Labels:
     position, track_total = _split_total(_first(tags, "TRACKNUMBER", "TRACK"))
     disc, disc_total = _split_total(_first(tags, "DISCNUMBER", "DISC"))
+    both = _DISC_AND_TRACK.fullmatch(position or "")
+    number = both[2] if both else position
     dates = [date for name in _DATE for date in _values(tags, name)]
     return Labels(
         title=_first(tags, "TITLE"),
@@ -52,9 +56,9 @@ def read_labels(tags: Tags) -> Labels:
         year=next(filter(None, map(_year, dates)), None),
         position=position,
         # A vinyl side's "A1" is a position, not a number.
-        track=_number(position) if position and position[0].isdigit() else None,
+        track=_number(number) if number and number[0].isdigit() else None,
         track_total=_number(_first(tags, *_TRACK_TOTAL)) or _number(track_total) or None,
-        disc=_number(disc),
+        disc=_number(disc or (both[1] if both else None)),
         disc_total=_number(_first(tags, *_DISC_TOTAL)) or _number(disc_total) or None,
     )
 
@@ -78,9 +82,25 @@ def date_number(date: str) -> int | None:
     year = _year(date)
     if not year:
         return None
-    match = re.match(rf"{year}\D{{0,2}}(1[0-2]|0?[1-9])(?:\D{{0,2}}([0-3]?\d))?(?!\d)", date)
-    is_span = re.match(r"\d{4}\D+\d{4}", date)
-    return year * 10000 + (int(match[1]) * 100 + int(match[2] or 0) if match and not is_span else 0)
+    month, day = _month_and_day(date.lower(), year)
+    return year * 10000 + (month * 100 + (day if day <= 31 else 0) if 1 <= month <= 12 else 0)
+
+
+def _month_and_day(date: str, year: int) -> tuple[int, int]:
+    if named := next((number for number, name in enumerate(_MONTHS, 1) if re.search(rf"\b{name}", date)), 0):
+        day = re.search(r"(?<![\d:])\d\d?(?![\d:])", date)
+        return named, int(day[0]) if day else 0
+    if match := re.match(
+        rf"{year}(?!\D+\d{{4}})\D{{0,2}}(1[0-2]|0?[1-9])(?:\D{{0,2}}([0-3]?\d))?(?!\d)", date
+    ):
+        return int(match[1]), int(match[2] or 0)
+    if match := re.match(rf"(\d\d?)([./-])(?:(\d\d?)\2)?{year}", date):
+        first, second = int(match[1]), int(match[3] or 0)
+        if not second or second > 12 or first == second:
+            return first, second
+        if first > 12 or match[2] == ".":
+            return second, first
+    return 0, 0
 
 
 def _values(tags: Tags, name: str) -> list[str]:
@@ -93,7 +113,7 @@ def _first(tags: Tags, *names: str) -> str | None:
 
 def _split_total(text: str | None) -> tuple[str | None, str | None]:
     label, *total = _OF.split(unicodedata.normalize("NFKC", text or ""), maxsplit=1)
-    return label.strip() or None, total[0].strip() if total else None
+    return label.strip() or None, total[0].strip(" )") if total else None
 
 
 def _number(text: str | None) -> int | None:

@@ -1,6 +1,7 @@
 """What makes tracks one album."""
 
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -34,6 +35,11 @@ ALBUM_KEYS = (
 )
 
 _VARIOUS = frozenset({"various artists", "various", "va", "v.a.", "v/a"})
+_MEDIUM = re.compile(
+    r"(\d+ )?(lp|side|vinyl|digital media|sacd|cassette)[ ._-]*(\d{1,2}|[a-h])", re.IGNORECASE
+)
+# These could as well be an album's own name, so they count only with a disc number in the tags.
+_NUMBERED = re.compile(r"(vol|volume|part)?[ ._-]*\d{1,2}|bonus( ?(cd|dis[ck]))?", re.IGNORECASE)
 _STATUS_RANKS = {status.value: rank for rank, status in enumerate(Status)}
 
 
@@ -49,7 +55,11 @@ def album_key(track: Track) -> int:
 
 
 def tell_apart(tracks: list[Track]) -> list[list[Track]]:
-    """Tracks with one album key are several albums if their numbers repeat and some trait explains that."""
+    """Tracks with one album key are several albums if tagged so, or if a trait explains repeated numbers."""
+    by_artist = _split(tracks, lambda track: fold(track["album_artist"] or ""))
+    # Some taggers copy each artist of a compilation into the album artist.
+    if all(len(part) > 1 and part[0]["album_artist"] for part in by_artist) and len(by_artist) > 1:
+        return [album for part in by_artist for album in tell_apart(part)]
     traits: Sequence[Callable[[Track], Hashable]] = (
         album_folder,
         lambda track: fold(track["album_artist"] or next(iter(track["artists"]), "")),
@@ -57,12 +67,10 @@ def tell_apart(tracks: list[Track]) -> list[list[Track]]:
         lambda track: track["year"],
     )
     for trait in traits if tracks[0]["album"] and _repeats(tracks) else ():
-        parts: defaultdict[Hashable, list[Track]] = defaultdict(list)
-        for track in tracks:
-            parts[trait(track)].append(track)
+        parts = _split(tracks, trait)
         # A trait that differs for nearly every track, like a compilation's artist, explains nothing.
-        if len(parts) <= _repeats(tracks) + 1 and not any(map(_repeats, parts.values())):
-            return list(parts.values())
+        if len(parts) <= _repeats(tracks) + 1 and not any(map(_repeats, parts)):
+            return parts
     return [tracks]
 
 
@@ -90,6 +98,8 @@ def summarise(tracks: Sequence[Track]) -> Album:
 def album_folder(track: Track) -> str:
     """`X` for `X/CD 1` and for `X (Disc 1)`."""
     parent, name = os.path.split(os.path.dirname(track["path"]))
+    if _MEDIUM.fullmatch(name) or (track["disc"] and _NUMBERED.fullmatch(name)):
+        return str(parent)
     stem = before_disc_label(name)
     repeats_parent = stem != name and fold(stem) in fold(os.path.basename(parent))
     return str(parent if repeats_parent else os.path.join(parent, stem))
@@ -123,6 +133,13 @@ def is_compilation(track: Track) -> bool:
     return any(
         value.strip().lower() in ("1", "true", "yes") for value in track["tags"].get("COMPILATION", ())
     )
+
+
+def _split(tracks: list[Track], trait: Callable[[Track], Hashable]) -> list[list[Track]]:
+    parts: defaultdict[Hashable, list[Track]] = defaultdict(list)
+    for track in tracks:
+        parts[trait(track)].append(track)
+    return list(parts.values())
 
 
 def _repeats(tracks: Sequence[Track]) -> int:

@@ -24,7 +24,8 @@ _NAMES = {
     " sample_rate bits_per_sample channels samples",
     Kind.MOMENT: "added verified last_good mtime",
     # Fields even in a catalog that has none of them yet.
-    Kind.TAG: "composer conductor performer label comment isrc bpm catalognumber compilation",
+    Kind.TAG: "composer conductor performer label comment isrc bpm catalognumber compilation"
+    " barcode originaldate",
     Kind.STATUS: "status",
     Kind.FINDING: "finding",
     Kind.HAS: "has",
@@ -51,10 +52,14 @@ ALIASES = {
     "catalognum": "catalognumber",
     "comp": "compilation",
     "modified": "mtime",
+    "original_year": "originaldate",
+    "original_date": "originaldate",
+    **{f"mb_{name}id": f"musicbrainz_{name}id" for name in ("track", "album", "artist", "albumartist")},
     "added_at": "added",
     "verified_at": "verified",
     "last_good_at": "last_good",
 }
 
+QUANTITY_TAGS = ("bpm", "rating", "position")
 EXTRAS = ("cover", "lyrics", "synced", "cue")
 """What `has:` takes besides the name of a field."""

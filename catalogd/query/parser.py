@@ -133,6 +133,8 @@ def _term(text: str, tags: TagNames, hints: list[str]) -> Term:
         return Term(text, PATH, Match.PLAIN, body, negated, os.path.expanduser(body))
     name, colon, value = body.partition(":")
     found = find_field(name, tags) if colon else None
+    if not found and name and value == ":^$":
+        found = Field(fold(name), Kind.TAG)  # Every track lacks a tag that the catalog has never seen.
     if not found:
         if colon:
             _hint(text, name, tags, hints)

@@ -52,7 +52,8 @@ def printer_for(name: str, *, albums: bool) -> Printer:
     printers = _ALBUM_PRINTERS if albums else _TRACK_PRINTERS
     if "$" in name:
         template = Template(name, ALBUM_KEYS if albums else TRACK_KEYS)
-        return Printer(template.keys or ["id"], _lines(template.fill), template.others)
+        line_of = (lambda album: template.fill(_with_gaps_as_text(album))) if albums else template.fill
+        return Printer(template.keys or ["id"], _lines(line_of), template.others)
     if name not in printers:
         raise CatalogdError(
             f"There is no format {name!r}{' for albums' * albums}. "
@@ -123,7 +124,11 @@ def _album_table(albums: Iterable[Album]) -> None:
 
 
 def _album_csv(albums: Iterable[Album]) -> None:
-    write_csv(sys.stdout, ALBUM_KEYS, ((album | {"gaps": _gaps_text(album)}).values() for album in albums))
+    write_csv(sys.stdout, ALBUM_KEYS, (_with_gaps_as_text(album).values() for album in albums))
+
+
+def _with_gaps_as_text(album: Album) -> Album:
+    return album | {"gaps": _gaps_text(album)}
 
 
 def _gaps_text(album: Album) -> str:

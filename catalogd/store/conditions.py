@@ -14,7 +14,7 @@ from sqlalchemy import ColumnElement, Float, and_, false, func, not_, or_, selec
 from catalogd.folding import fold, storable
 from catalogd.model import Status
 from catalogd.query import values
-from catalogd.query.fields import EXTRAS, Kind
+from catalogd.query.fields import EXTRAS, QUANTITY_TAGS, Kind
 from catalogd.query.parser import Field, Match, QueryError, TagNames, Term, find_field, likely_field
 from catalogd.store.derived import FINDING, HAS, SEARCHED, WORDS
 from catalogd.store.functions import caseless
@@ -115,15 +115,21 @@ def _having(name: str, *conditions: Condition) -> Condition:
 
 def _tag(term: Term, name: str) -> Condition:
     found = _text(term, terms.c.folded, _TYPED_VALUE)
-    if term.match is Match.PLAIN and values.is_range(term.value):
-        if name == "date":
-            found = _within(terms.c.number, values.interval(term.value, values.release_date))
-        elif term.field.kind is Kind.TAG or name == "position":
-            with suppress(ValueError):
-                found |= _within(terms.c.number, values.interval(term.value, values.number))
-    elif term.field.kind is Kind.TAG and term.match is not Match.PATTERN:
+    is_range = term.match is Match.PLAIN and values.is_range(term.value)
+    if name == "date" and is_range:
+        found = _within(terms.c.number, values.interval(term.value, values.release_date))
+    elif name.endswith("date") and term.match is Match.PLAIN:
         with suppress(ValueError):
-            found |= (terms.c.folded == "") & _within(terms.c.number, values.number(term.value))
+            found |= _within(terms.c.number, values.interval(term.value, values.release_date))
+    elif (term.field.kind is Kind.TAG or name == "position") and term.match is not Match.PATTERN:
+        with suppress(ValueError):
+            by_value = _within(terms.c.number, values.interval(term.value, values.number))
+            # 20 is not in 120 where both are quantities. In a catalogue number it is.
+            found = (
+                by_value
+                if name in QUANTITY_TAGS
+                else found | (by_value & (true() if is_range else terms.c.folded == ""))
+            )
     matching = _having(name, found)
     return matching | not_(_having(name, _TYPED_VALUE != "")) if _matches_nothing_too(term) else matching
 
@@ -169,10 +175,12 @@ def _has(name: str, tags: TagNames) -> Condition:
     if fold(name) in EXTRAS:
         return _having(HAS, terms.c.folded == fold(name))
     field = Field("md5_stored", Kind.TEXT_COLUMN) if fold(name) == "md5" else find_field(name, tags)
-    if not field or field.kind in (Kind.HAS, Kind.ANY, Kind.PATH):
-        likely = likely_field(name, tags, EXTRAS)
+    likely = None if field else likely_field(name, tags, EXTRAS)
+    if likely or not name or (field and field.kind in (Kind.HAS, Kind.ANY, Kind.PATH)):
         guess = f"; did you mean {likely!r}" if likely else ""
-        raise ValueError(f"it takes {', '.join(EXTRAS)}, or a field or tag that is in the catalog{guess}")
+        raise ValueError(f"it takes {', '.join(EXTRAS)}, or the name of a field or tag{guess}")
+    if not field:
+        return false()
     if field.name in COLUMNS:
         return COLUMNS[field.name].is_not(None)
     return _having(FINDING if field.kind is Kind.FINDING else field.name, _TYPED_VALUE != "")

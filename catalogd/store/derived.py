@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from catalogd.albums.grouping import album_title, disc_of, is_compilation
+from catalogd.albums.grouping import album_title, disc_of
 from catalogd.folding import fold, storable
 from catalogd.readings import Description
 from catalogd.state import TrackState
@@ -67,15 +67,23 @@ def finding_terms(state: TrackState) -> Iterator[Term]:
 
 def sort_key(track: Track, album: int) -> str:
     """Album artist, album, disc, position. Two editions stay apart, and untagged files come last."""
-    artist = track["album_artist"] or ("various artists" if is_compilation(track) else None)
     parts = (
-        fold(artist or next(iter(track["artists"]), "\U0010ffff"))[:_SORTED_LETTERS],
+        _artist_key(track["album_artist"] or next(iter(track["artists"]), None)),
         fold(album_title(track) or "")[:_SORTED_LETTERS],
         f"{album & 0xFFFFFF:06x}{disc_of(track):03}",
         _naturally(track["position"] or "~"),
         _naturally(os.path.basename(track["path"])),
     )
     return _SORT_SEPARATOR.join(parts)
+
+
+def sorted_under(key: str, artist: str | None) -> str:
+    """The same place in an album, under another album artist."""
+    return _artist_key(artist) + key[key.index(_SORT_SEPARATOR) :]
+
+
+def _artist_key(artist: str | None) -> str:
+    return fold(artist or "\U0010ffff")[:_SORTED_LETTERS].replace(_SORT_SEPARATOR, " ")
 
 
 def _naturally(text: str) -> str:
@@ -90,7 +98,7 @@ def _term(name: str, ordinal: int, value: object) -> Term:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text)
     folded = fold(text)
-    if name == "date":
+    if name.endswith("date"):
         number: float | None = date_number(folded)
     else:
         number = float(match[1]) if (match := _LEADING_NUMBER.match(folded)) else None

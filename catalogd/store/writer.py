@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
 
-from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, text, update
+from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, select, text, update
 
-from catalogd.albums.grouping import album_key
+from catalogd.albums.grouping import TRACK_KEYS_USED, album_artist_of, album_key, tell_apart
 from catalogd.folding import fold, storable
 from catalogd.identity import keys_of_track
 from catalogd.model import Status
@@ -116,9 +116,32 @@ class Writer:
         if self._thumbnails:
             pictures = [{"sha256": digest, "thumbnail": data} for digest, data in self._thumbnails.items()]
             execute(insert(images).prefix_with("OR IGNORE"), pictures)
+        self._sort_albums_together()
         self._reset()
 
+    def _sort_albums_together(self) -> None:
+        """With no album artist tagged, only all of an album's tracks can say whose it is."""
+        if not self._unattributed:
+            return
+        query = select(
+            tracks.c.id, tracks.c.album_key, tracks.c.sort_key, *(tracks.c[key] for key in TRACK_KEYS_USED)
+        )
+        query = query.where(tracks.c.album_key.in_(self._unattributed)).order_by(tracks.c.album_key)
+        changes = []
+        for _, rows in groupby(self._connection.execute(query), key=lambda row: row.album_key):
+            for album in tell_apart([row._asdict() for row in rows]):
+                artist = album_artist_of(album)
+                keys = ((track, derived.sorted_under(track["sort_key"], artist)) for track in album)
+                changes += [
+                    {"track_id": track["id"], "sort_key": key}
+                    for track, key in keys
+                    if key != track["sort_key"]
+                ]
+        if changes:
+            self._connection.execute(update(tracks).where(tracks.c.id == bindparam("track_id")), changes)
+
     def _reset(self) -> None:
+        self._unattributed: set[int] = set()
         self._added: Rows = []
         self._changed: Rows = []
         self._described_anew: Rows = []
@@ -131,6 +154,8 @@ class Writer:
     def _describe(self, track_id: int, row: dict[str, Any], description: Description) -> None:
         row |= described_values(description)
         row["album_key"] = album_key(row)
+        if row["album"] and not row["album_artist"]:
+            self._unattributed.add(row["album_key"])
         row["sort_key"] = derived.sort_key(row, row["album_key"])
         self._terms += ((track_id, *term) for term in derived.description_terms(row, description))
         lyrics = description.lyrics

@@ -26,6 +26,9 @@ def albums(library, files, query=""):
         (["x|1|ALBUMARTIST=A", "x|2"], [("A", 2, 1)]),
         (["x|1", "x|2", "x|1|ARTIST=B", "x|2|ARTIST=B"], [("A", 2, 1), ("B", 2, 1)]),
         (["b/x|1|ARTIST=B|COMPILATION=1", "c/x|2|ARTIST=C|COMPILATION=1"], [("Various Artists", 2, 1)]),
+        (["x/1|1|DISCNUMBER=1", "x/Bonus CD|1|DISCNUMBER=2"], [("A", 2, 2)]),
+        (["x/Side A|A1", "x/Side B|B1"], [("A", 2, 1)]),
+        ([f"x|{n}|ALBUMARTIST={'PQ'[n > 2]}" for n in range(1, 5)], [("P", 2, 1), ("Q", 2, 1)]),
         (["Disco 2000|1", "Disco Hits|2"], [("A", 1, 1), ("A", 1, 1)]),
     ],
 )
@@ -66,6 +69,7 @@ def test_an_album_is_whole_if_one_track_matches_and_sorted_naturally(library):
         ({"TRACKNUMBER": "B2", "TOTALDISCS": "1"}, {"track": None, "position": "B2", "disc_total": 1}),
         ({"ALBUMARTIST": " ", "ALBUM ARTIST": "AC/DC"}, {"album_artist": "AC/DC"}),
         ({"DATE": "0000", "YEAR": "1976"}, {"year": 1976}),
+        ({"TRACKNUMBER": "2-03 (12)"}, {"track": 3, "disc": 2, "track_total": 12}),
         ({"DATE": "25032019"}, {"year": 2019}),
         ({"DATE": "March 5th, 2019"}, {"year": 2019}),
         ({"DATE": "2019-03-25T07:00:00Z"}, {"year": 2019}),
@@ -76,6 +80,22 @@ def test_tags_as_people_type_them(tags, expected):
     assert {key: getattr(labels, key) for key in expected} == expected
 
 
-def test_dates_sort_as_numbers():
-    dates = ["2019", "2019-3", "20190325", "2019年3月5日", "03/25/2019", "1976-1977", "soon"]
-    assert list(map(date_number, dates)) == [20190000, 20190300, 20190325, 20190305, 20190000, 19760000, None]
+@pytest.mark.parametrize(
+    ("number", "dates"),
+    [
+        (
+            20190325,
+            ["20190325", "2019年3月25日", "03/25/2019", "25.03.2019", "March 25th, 2019", "2019-03-25T07:00"],
+        ),
+        (20190300, ["2019-3", "03/2019", "mar 2019"]),
+        (20190000, ["2019", "03/04/2019", "2019-2020"]),
+        (None, ["soon"]),
+    ],
+)
+def test_dates_sort_as_numbers(number, dates):
+    assert {date_number(date) for date in dates} == {number}
+
+
+def test_an_album_with_guests_and_no_album_artist_stays_in_order(library):
+    albums(library, ["x|1|ARTIST=Z", "x|2|ARTIST=A & Z", "x|3|ARTIST=Z", "y|9|ALBUM=Y|ARTIST=M"])
+    assert library.run("ls", "--format", "$position").stdout.split() == ["9", "1", "2", "3"]
