@@ -6,7 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ class Runner(NamedTuple):
     """A shell command, and what to do before each run of it."""
 
     command: str
-    prepare: Callable[[], object] = lambda: None
+    prepare: Sequence[Callable[[], object]] = ()
 
 
 def run_once(command: str) -> Timing:
@@ -43,7 +43,8 @@ def race(runners: Mapping[str, Runner], rounds: int, warm_up: bool = True) -> di
     timings: dict[str, list[Timing]] = {name: [] for name in runners}
     for _ in range(rounds + warm_up):
         for name, runner in runners.items():
-            runner.prepare()
+            for step in runner.prepare:
+                step()
             timings[name].append(run_once(runner.command))
     return {
         name: Timing(

@@ -47,6 +47,12 @@ def _count(value: object) -> int:
     return value
 
 
+def _counts_by_folder(value: object) -> Mapping[str, int]:
+    if not isinstance(value, dict):
+        raise ValueError('must be a table of folders and numbers, like { "/mnt/nas" = 1 }')
+    return {_folder(path): _count(count) for path, count in value.items()}
+
+
 def _duration(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError('must be a duration, like "90s", "15m" or "30d"')
@@ -92,6 +98,7 @@ class LibraryConfig:
     ignore: tuple[str, ...] = _key([], _texts)
     legacy_encodings: tuple[str, ...] = _key([], _encodings)
     jobs: int = _key(0, _count)
+    readers: Mapping[str, int] = _key({}, _counts_by_folder)
 
 
 @dataclass(frozen=True)

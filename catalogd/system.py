@@ -10,6 +10,8 @@ from contextlib import suppress
 _IOPRIO_SET = {"x86_64": 251, "i686": 289, "aarch64": 30, "riscv64": 30, "armv7l": 314}
 _IOPRIO_WHO_PROCESS = 1
 _IOPRIO_IDLE = 3 << 13
+# Linux cuts one piece of advice down to the device's read-ahead size, which is this by default.
+_ADVICE_STEP = 128 * 1024
 _SHARES = re.compile(
     r"nfs4?$|cifs|smb|9p|ceph|afs|virtiofs|davfs|fuse\.(sshfs|rclone|glusterfs|s3fs|davfs|gvfs)"
 )
@@ -19,7 +21,18 @@ def read_ahead(descriptor: int, offset: int, length: int) -> None:
     """Have the disk fetch these bytes while the caller decodes earlier ones."""
     if sys.platform == "linux":
         with suppress(OSError):
-            os.posix_fadvise(descriptor, offset, length, os.POSIX_FADV_WILLNEED)
+            for start in range(offset, offset + length, _ADVICE_STEP):
+                os.posix_fadvise(descriptor, start, _ADVICE_STEP, os.POSIX_FADV_WILLNEED)
+
+
+def is_rotational(device: int) -> bool:
+    """False where it cannot be told, as for a share, ZFS or btrfs."""
+    disk = f"/sys/dev/block/{os.major(device)}:{os.minor(device)}"
+    # A partition has no queue of its own.
+    for queue in (f"{disk}/queue", f"{disk}/../queue"):
+        with suppress(OSError), open(f"{queue}/rotational") as flag:
+            return flag.read().strip() == "1"
+    return False
 
 
 def usable_cores() -> int:

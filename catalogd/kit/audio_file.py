@@ -50,7 +50,7 @@ class AudioFile:
             return len(data)
         if self._requested < min(offset + _READ_AHEAD, self.size):
             start = max(offset, self._requested)
-            system.read_ahead(self._descriptor, start, _READ_AHEAD)
+            system.read_ahead(self._descriptor, start, min(_READ_AHEAD, self.size - start))
             self._requested = start + _READ_AHEAD
         filled = 0
         try:

@@ -9,9 +9,10 @@ from catalogd.errors import CatalogdError
 from catalogd.library.judge import judge
 from catalogd.library.listing import Lister
 from catalogd.library.progress import Progress
+from catalogd.library.sources import by_source
 from catalogd.library.walk import Walk
 from catalogd.model import Finding, PluginInfo
-from catalogd.pipeline.workers import Source, Workers
+from catalogd.pipeline.workers import Workers
 from catalogd.readings import NO_STAT, Depth, Outcome, Reading, ReadOptions, Request, stat_of
 from catalogd.tracks import Track, uncatalogued_track
 from catalogd.units import now
@@ -34,7 +35,9 @@ def check(
     early: dict[str | None, Track] = {}
     due = iter(requests)
     upcoming = next(due, None)
-    for readings in workers.read([Source(list(requests.values()))], ReadOptions(depth=Depth.DEEP)):
+    for readings in workers.read(
+        by_source(requests.values(), config.library.readers), ReadOptions(depth=Depth.DEEP)
+    ):
         progress.advanced(len(readings), sum(requests[reading.path].size for reading in readings))
         early |= {reading.path: _track(reading) for reading in readings}
         while upcoming in early:

@@ -12,11 +12,12 @@ from catalogd.config import Config
 from catalogd.library.listing import Lister, Listing
 from catalogd.library.progress import Progress
 from catalogd.library.recorder import Listener, Recorder, Tally
+from catalogd.library.sources import by_source
 from catalogd.library.storage import Storage
 from catalogd.library.walk import Walk
 from catalogd.model import PluginInfo
 from catalogd.paths import is_within, outermost
-from catalogd.pipeline.workers import Source, Workers
+from catalogd.pipeline.workers import Workers
 from catalogd.readings import Depth, FileStat, Reading, ReadOptions, Request
 from catalogd.state import EventKind
 from catalogd.store import inventory
@@ -69,6 +70,7 @@ class Indexer:
         assert database.path
         self.database, self.plugins = database, plugins
         self._workers, self._manner = workers, manner or Manner()
+        self._readers = config.library.readers
         self._known = CataloguedAudio(database.path)
         self.lister = Lister(plugins, config.library, own_folders(database))
         self.storage = Storage(database, config.library)
@@ -154,7 +156,7 @@ class Indexer:
             requests = self._requests(round_of_files)
             sizes = {request.path: request.size for request in requests}
             with self._saving(recorder) as save:
-                for readings in self._workers.read(self._sources(requests), options, deadline):
+                for readings in self._workers.read(by_source(requests, self._readers), options, deadline):
                     count += len(readings)
                     save(readings)
                     progress.advanced(len(readings), sum(sizes[reading.path] for reading in readings))
@@ -191,9 +193,6 @@ class Indexer:
         return [
             listing.request(name, seen.get(path)) for path, (listing, name) in zip(paths, files, strict=True)
         ]
-
-    def _sources(self, requests: list[Request]) -> list[Source]:
-        return [Source(requests)]
 
     def _finish(self, recorder: Recorder, progress: Progress, depth: Depth) -> None:
         while wanted := recorder.wanted():

@@ -1,0 +1,136 @@
+"""Every speed goal, as whole-process ratios to a peer in the same run. docs/performance.md has the method."""
+
+import argparse
+import os
+import shlex
+import shutil
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from catalogd import system
+from catalogd_flac.decoders import available_decoders
+from timing import CATALOGD, Runner, Timing, flac_test, race, run_once
+
+MUTAGEN = (
+    "import sys, pathlib, mutagen; [mutagen.File(p) and 0 for p in pathlib.Path(sys.argv[1]).rglob('*.flac')]"
+)
+BEETS_CONFIG = "plugins: []\nimport: {copy: no, write: no, autotag: no, resume: no, duplicate_action: keep}\n"
+ONE_ARTIST = "artist:00042"
+
+
+def quoted(path: Path | str) -> str:
+    return shlex.quote(str(path))
+
+
+class Suite:
+    def __init__(self, scratch: Path, rounds: int) -> None:
+        self._scratch, self._rounds = scratch, rounds
+        self.all_met = True
+        (scratch / "config.toml").touch()
+
+    def catalogd(self, catalog: str, arguments: str, *, fresh: bool = False, decoder: str = "") -> Runner:
+        state = self._scratch / catalog
+        options = f"--config {quoted(self._scratch / 'config.toml')} --db {quoted(state / 'catalog.db')}"
+        command = f"CATALOGD_DECODER={decoder} {CATALOGD} {options} {arguments}"
+        return Runner(command, [partial(shutil.rmtree, state, ignore_errors=True)] * fresh)
+
+    def report(self, work: str, ours: Timing, peer: Timing, *, faster: float = 0, at_most: float = 0) -> None:
+        """The goal is to be `faster` times as fast, or to take `at_most` times as long."""
+        ratio = ours.seconds / peer.seconds
+        result = f"{ratio:.2f}x its time" if at_most else f"{1 / ratio:.2f}x as fast"
+        goal = ""
+        if faster or at_most:
+            met = ratio <= (at_most or 1 / faster)
+            self.all_met &= met
+            goal = f"goal {faster or at_most:g}: {'met' if met else 'MISSED'}"
+        print(
+            f"{work:<44} {ours.seconds:6.2f} s  peer {peer.seconds:6.2f} s  {result:<16} {goal}", flush=True
+        )
+
+    def albums(self, folder: Path) -> None:
+        paths = [decoder.name for decoder in available_decoders() if decoder.name != "reference"]
+        scans = {
+            path: self.catalogd("albums", f"scan {quoted(folder)}", fresh=True, decoder=path)
+            for path in paths
+        }
+        times = race(
+            {"flac": flac_test(folder), **scans, "verify": self.catalogd("albums", "verify")}, self._rounds
+        )
+        for path in paths:
+            goal = 1 if path == "portable" else 2
+            self.report(f"first scan of albums, {path} / flac -t", times[path], times["flac"], faster=goal)
+        self.report("verify / flac -t", times["verify"], times["flac"], faster=6)
+
+    def cold(self, folder: Path) -> None:
+        def after_eviction(runner: Runner) -> Runner:
+            return runner._replace(prepare=[*runner.prepare, partial(evict, folder)])
+
+        runners = {
+            "flac": flac_test(folder),
+            "scan": self.catalogd("albums", f"scan {quoted(folder)}", fresh=True),
+        }
+        times = race({name: after_eviction(runner) for name, runner in runners.items()}, 1, warm_up=False)
+        self.report("first scan of albums, cold cache / flac -t", times["scan"], times["flac"])
+
+    def small(self, folder: Path) -> None:
+        mutagen = Runner(f"{quoted(sys.executable)} -c {quoted(MUTAGEN)} {quoted(folder)}")
+        scan = self.catalogd("small", f"scan {quoted(folder)}", fresh=True)
+        times = race({"mutagen": mutagen, "scan": scan}, self._rounds)
+        self.report("first scan of 10,000 / mutagen", times["scan"], times["mutagen"], at_most=8)
+
+    def large(self, folder: Path) -> None:
+        first = run_once(self.catalogd("large", f"scan {quoted(folder)}").command)
+        self.all_met &= first.peak_mb < 300
+        peak = f"largest process {first.peak_mb:.0f} MB (goal 300)"
+        print(f"{'first scan of 100,000':<44} {first.seconds:6.2f} s  {peak}")
+        find = Runner(f"find {quoted(folder)} -printf %s")
+        times = race({"find": find, "scan": self.catalogd("large", "scan")}, 2 * self._rounds)
+        self.report("scan of 100,000 unchanged / find", times["scan"], times["find"], at_most=8)
+        queries = {size: self.catalogd(size, f"ls {ONE_ARTIST}") for size in ("small", "large")}
+        times = race(queries, 3 * self._rounds)
+        self.report("ls of one artist, 100,000 / 10,000", times["large"], times["small"], at_most=1.33)
+
+    def beets(self, folder: Path, beet: str) -> None:
+        home = self._scratch / "beets"
+        home.mkdir()
+        (home / "config.yaml").write_text(BEETS_CONFIG)
+        command = f"BEETSDIR={quoted(home)} {quoted(beet)}"
+        run_once(f"{command} import {quoted(folder)} 2>/dev/null")
+        for work, query, goal in (("ls of 10,000", "", 3), ("ls of one artist", ONE_ARTIST, 0)):
+            runners = {"beet": Runner(f"{command} ls {query}"), "ls": self.catalogd("small", f"ls {query}")}
+            times = race(runners, 2 * self._rounds)
+            self.report(f"{work} / beet ls", times["ls"], times["beet"], faster=goal)
+
+
+def evict(folder: Path) -> None:
+    for path in folder.rglob("*.flac"):
+        descriptor = os.open(path, os.O_RDONLY)
+        system.drop_cached(descriptor)
+        os.close(descriptor)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("albums", type=Path, help="a gigabyte or so of real music")
+    parser.add_argument("small", type=Path, help="10,000 tiny tagged files")
+    parser.add_argument("large", type=Path, help="100,000 of them")
+    parser.add_argument("--beet", default=shutil.which("beet"), help="the beets executable")
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        suite = Suite(Path(scratch), arguments.rounds)
+        suite.albums(arguments.albums)
+        suite.cold(arguments.albums)
+        suite.small(arguments.small)
+        suite.large(arguments.large)
+        if arguments.beet:
+            suite.beets(arguments.small, arguments.beet)
+        else:
+            print("beets is not installed, so its two rows were not measured")
+    sys.exit(not suite.all_met)
+
+
+if __name__ == "__main__":
+    main()
