@@ -8,7 +8,10 @@ def main() -> None:
         from catalogd.cli.app import app
     except KeyboardInterrupt:
         raise SystemExit(130) from None
-    app(prog_name="catalogd")
+    try:
+        app(prog_name="catalogd")
+    finally:
+        gc.freeze()  # The same at exit.
 
 
 if __name__ == "__main__":

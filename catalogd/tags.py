@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from catalogd.folding import storable
 from catalogd.model import Tags
@@ -77,6 +78,7 @@ def fill_gaps(tags: Tags, more: Tags) -> Tags:
     return filled
 
 
+@lru_cache(maxsize=256)
 def date_number(date: str) -> int | None:
     """yyyymmdd, with zeros for a month and day that are absent or that stand in doubtful order."""
     year = _year(date)

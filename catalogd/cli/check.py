@@ -1,3 +1,4 @@
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Annotated
@@ -33,6 +34,7 @@ def check(
       catalogd check ~/Downloads/album --format json
     """
     session = Session.of(ctx)
+    workers = session.workers(jobs, early=len(paths) > 1 or os.path.isdir(paths[0]))
     from catalogd.library.checking import check as check_files
 
     counts: Counter[Status] = Counter()
@@ -42,7 +44,6 @@ def check(
             counts[Status(track["status"])] += 1
             yield track
 
-    workers = session.workers(jobs)
     with progress_bar() as progress:
         tracks = counting(check_files(paths, session.config, session.active_plugins(), workers, progress))
         if output_format is TextOrJson.JSON:

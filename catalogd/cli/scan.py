@@ -34,12 +34,13 @@ def scan(
       catalogd scan --no-verify /mnt/nas/music
     """
     session, started = Session.of(ctx), time.monotonic()
+    workers = session.workers(jobs, early=not session.has_catalog())
     from catalogd.library.indexer import Target
     from catalogd.library.roots import adopt_folders, require_folders
 
     if not session.has_catalog() and not session.config.library.roots:
         require_folders(folders or ())
-    indexer = session.indexer(session.workers(jobs))
+    indexer = session.indexer(workers)
     targets = [Target(folder) for folder in adopt_folders(indexer.storage, folders or ())]
     with progress_bar() as progress:
         result = indexer.scan(targets, progress, Depth.INDEX if no_verify else Depth.SCAN)

@@ -129,10 +129,14 @@ class Session(ExitStack):
                 tell(entry.info.warning)
         return self.plugins.active
 
-    def workers(self, jobs: int | None = None) -> Workers:
+    def workers(self, jobs: int | None = None, *, early: bool = False) -> Workers:
+        """Started when there is work, or `early`, so that they load while the command does."""
         from catalogd.pipeline.workers import Workers
 
-        return self.enter_context(Workers(self.config, jobs))
+        workers = self.enter_context(Workers(self.config, jobs))
+        if early:
+            workers.start()
+        return workers
 
     def storage(self, database: Database) -> Storage:
         from catalogd.library.storage import Storage

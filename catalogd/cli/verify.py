@@ -41,10 +41,11 @@ def verify(
       catalogd verify ~/Music/Jazz --deep
     """
     session, started = Session.of(ctx), time.monotonic()
+    session.require_catalog()
+    workers = session.workers(jobs, early=True)
     from catalogd.library.verifying import verify_selection
 
-    session.require_catalog()
-    indexer = session.indexer(session.workers(jobs))
+    indexer = session.indexer(workers)
     indexer.database.check_integrity()
     where = session.select_some(indexer.database, query).where
     with progress_bar() as progress:

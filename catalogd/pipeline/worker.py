@@ -27,6 +27,7 @@ def serve() -> None:
         if settings.gentle:
             system.lower_priority()
         gc.freeze()
+        gc.set_threshold(20_000, 10, 10)
         while True:
             options, batch = connection.recv()
             for readings in Pipeline(plugins, settings.legacy_encodings, options).read(batch):

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
@@ -25,7 +25,8 @@ from catalogd.readings import Outcome, Reading, ReadOptions, Request
 
 # A batch fills a codec's vector lanes, yet an interrupt loses only a second or two of work.
 _BATCH_FILES = 64
-_BATCH_BYTES = 300 * 1024 * 1024
+_BATCH_BYTES = 200 * 1024 * 1024
+_LANES = 8
 _HEARTBEAT = 0.1
 # Eight workers decode faster than any disk reads.
 _DEFAULT_JOBS_AT_MOST = 8
@@ -47,21 +48,28 @@ class _Queue:
         self.readers = source.readers
         self.fresh = deque(source.requests)
         self.suspects: deque[Request] = deque()
-        self.bytes_left = sum(request.size for request in source.requests)
+        self._bytes_left = _bytes(source.requests)
 
-    def take(self, workers: int) -> list[Request]:
+    def take(self, workers: int, held_by_others: int) -> list[Request]:
         if self.suspects:
             return [self.suspects.popleft()]
-        # Towards the end batches shrink, so that the workers finish together.
-        room = min(_BATCH_BYTES, self.bytes_left / min(workers, self.readers or workers))
+        # The last batches are equal shares, so that the workers finish together.
+        share = (self._bytes_left + held_by_others) / min(workers, self.readers or workers)
         batch: list[Request] = []
         size = 0
-        while self.fresh and len(batch) < self._most_files and (not batch or size < room):
+        while self.fresh and len(batch) < self._most_files and size < share:
+            lanes_are_full = len(batch) % _LANES == 0 or size > 2 * _BATCH_BYTES
+            if size >= _BATCH_BYTES and share > 2 * _BATCH_BYTES and lanes_are_full:
+                break
             batch.append(self.fresh.popleft())
-            size += batch[-1].size
-        self.bytes_left -= size
+            size += _bytes(batch[-1:])
+        self._bytes_left -= size
         self._most_files = min(2 * self._most_files, _BATCH_FILES)
         return batch
+
+
+def _bytes(requests: Iterable[Request]) -> int:
+    return sum(request.size or 1 for request in requests)
 
 
 class _Worker:
@@ -115,7 +123,6 @@ class Workers:
         self.close()
 
     def start(self) -> None:
-        """Start them now, so that they load while the caller prepares."""
         while len(self._workers) < self._jobs:
             self._add()
 
@@ -168,7 +175,10 @@ class Workers:
                 return
             worker = next((worker for worker in self._workers if not worker.held), None) or self._add()
             worker.queue = min(open_queues, key=load.__getitem__)
-            batch = worker.queue.take(self._jobs)
+            batch = worker.queue.take(
+                self._jobs,
+                sum(_bytes(other.held.values()) for other in self._workers if other.queue is worker.queue),
+            )
             worker.held = {request.path: request for request in batch}
             worker.send((options, list(worker.held.values())))
 
