@@ -7,6 +7,14 @@ from typing import NamedTuple
 from catalogd.model import Finding, Json, Severity, Status, Tags
 from catalogd.readings import NO_STAT, Description, FileStat, Fingerprints
 
+# The findings that come of a comparison with the past, and not of the file alone.
+SILENT_CHANGE, AUDIO_REPLACED = "silent-change", "audio-replaced"
+
+
+def whole_status(md5_stored: str | None, md5_decoded: str | None) -> Status:
+    """For a file in which no fault was found."""
+    return Status.OK if md5_stored and md5_stored == md5_decoded else Status.UNPROVEN
+
 
 class Baseline(NamedTuple):
     """The file as it last was when it was good. A bad reading never replaces it."""
@@ -61,7 +69,7 @@ class TrackState:
 
     @property
     def is_replaced(self) -> bool:
-        return any(finding.code == "audio-replaced" for finding in self.findings + self.accepted)
+        return any(finding.code == AUDIO_REPLACED for finding in self.findings + self.accepted)
 
     @property
     def is_failing(self) -> bool:

@@ -3,10 +3,21 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from catalogd.library.acceptance import is_among
+from catalogd.library.arrival import is_arriving, was_a_partial_copy
 from catalogd.library.events import events_between
 from catalogd.model import Finding, Severity, Status
 from catalogd.readings import Fingerprints, Outcome, Reading
-from catalogd.state import Baseline, Decision, Event, EventKind, TrackState
+from catalogd.state import (
+    AUDIO_REPLACED,
+    SILENT_CHANGE,
+    Baseline,
+    Decision,
+    Event,
+    EventKind,
+    TrackState,
+    whole_status,
+)
 from catalogd.units import moment
 
 NEVER = moment(0)
@@ -15,10 +26,10 @@ _SILENT = (
     "{} changed while nothing wrote to the file, which points to a failing disk. Restore the file from a "
     "backup. If it is right as it is, or is an older copy that you restored, run `catalogd accept`."
 )
-_SILENT_AUDIO = Finding.error("silent-change", _SILENT.format("The audio"))
-_SILENT_REST = Finding.error("silent-change", _SILENT.format("A tag, a cover or other metadata"))
+_SILENT_AUDIO = Finding.error(SILENT_CHANGE, _SILENT.format("The audio"))
+_SILENT_REST = Finding.error(SILENT_CHANGE, _SILENT.format("A tag, a cover or other metadata"))
 _REPLACED = Finding.warning(
-    "audio-replaced",
+    AUDIO_REPLACED,
     "The file holds other audio than it did. If you replaced it, run `catalogd accept`; "
     "if not, restore it from a backup.",
 )
@@ -33,13 +44,13 @@ def judge(old: TrackState | None, reading: Reading, now: str, grace_from: str | 
     if not reading.prints:
         description = None if before.prints else description
         new = _unreadable(before, reading, now)
-    elif grace_from and _is_arriving(before, reading, grace_from):
+    elif grace_from and is_arriving(before, reading, grace_from):
         description = None if before.baseline else description
         new = replace(_pending(before, reading, ()), prints=None, checked_at=now)
     elif not reading.prints.whole:
         new = _pending(before, reading, reading.findings)
     else:
-        if grace_from and _was_a_partial_copy(before, reading, grace_from):
+        if grace_from and was_a_partial_copy(before, reading, grace_from):
             old = before = replace(before, baseline=None, prints=None)
         new = _examined(before, reading, reading.prints, now)
     if description:
@@ -55,43 +66,6 @@ def went_missing(old: TrackState, now: str) -> Decision:
     return Decision(
         replace(old, status=Status.MISSING, inputs=0, flagged_at=now), (Event(EventKind.MISSING),)
     )
-
-
-def accept(shown: TrackState, current: TrackState, singled_out: bool) -> Decision | None:
-    """Silence what the user saw in `shown`, and take `current` as the baseline if that leaves it good.
-
-    Whoever has `singled_out` one file means its audio, even if no scan has seen that yet.
-    """
-    prints = current.prints
-    if current.status is Status.MISSING or not current.needs_action:
-        return None
-    silenced = [
-        finding
-        for finding in current.findings
-        if finding.severity is not Severity.NOTE
-        and (
-            (singled_out and finding == _REPLACED) or _is_among(finding, shown.findings, shown.prints, prints)
-        )
-    ]
-    if not silenced:
-        return None
-    new = replace(
-        current,
-        findings=tuple(finding for finding in current.findings if finding not in silenced),
-        accepted=current.accepted
-        + tuple(f for f in silenced if f not in (_SILENT_AUDIO, _SILENT_REST, _REPLACED)),
-        lost_audio=None if _SILENT_AUDIO in silenced else current.lost_audio,
-        lost_rest=None if _SILENT_REST in silenced else current.lost_rest,
-    )
-    if prints and prints.whole and new.status is not Status.UNREADABLE and not new.errors:
-        status = _good_status(new.md5_stored, new.md5_decoded)
-        new = replace(
-            new, status=status, baseline=Baseline(prints, new.md5_decoded), last_good_at=new.verified_at
-        )
-    elif _REPLACED in silenced:
-        new = replace(new, accepted=(*new.accepted, _REPLACED))
-    codes = ", ".join(dict.fromkeys(finding.code for finding in silenced))
-    return Decision(new, (Event(EventKind.ACCEPTED, codes),))
 
 
 def _verified(state: TrackState, now: str) -> TrackState:
@@ -120,7 +94,7 @@ def _pending(before: TrackState, reading: Reading, findings: Iterable[Finding]) 
     standing = [
         finding
         for finding in before.findings
-        if finding == _REPLACED or (before.is_damaged and finding in before.errors)
+        if finding.code == AUDIO_REPLACED or (before.is_damaged and finding in before.errors)
     ]
     return replace(
         _as_read(before, reading),
@@ -135,16 +109,16 @@ def _examined(before: TrackState, reading: Reading, prints: Fingerprints, now: s
     md5 = reading.md5_decoded
     broken = any(finding.severity is Severity.ERROR for finding in reading.findings)
     lost_audio, lost_rest = _silent_losses(before, reading, prints, broken)
-    baseline = before.baseline or _promised_audio(before, md5)
+    baseline = before.baseline or (None if broken else _promised_audio(before, md5))
     replaced = bool(baseline and not broken and not lost_audio and not baseline.sounds_like(prints, md5))
     alarms = ((_SILENT_AUDIO, lost_audio and not broken), (_SILENT_REST, lost_rest), (_REPLACED, replaced))
     findings = [*(finding for finding, raised in alarms if raised), *reading.findings]
     if broken or lost_audio or lost_rest:
         status = Status.DAMAGED if reading.description or before.codec else Status.UNREADABLE
     else:
-        status = _good_status(reading.md5_stored, md5)
+        status = whole_status(reading.md5_stored, md5)
         baseline = baseline if replaced else Baseline(prints, md5)
-    accepted = [finding for finding in findings if _is_among(finding, before.accepted, before.prints, prints)]
+    accepted = [finding for finding in findings if is_among(finding, before.accepted, before.prints, prints)]
     new = replace(
         _as_read(before, reading),
         status=status,
@@ -191,32 +165,6 @@ def _silent_losses(
     return None if audio_is_back else lost_audio, None if prints.rest == lost_rest else lost_rest
 
 
-def _is_arriving(before: TrackState, reading: Reading, grace_from: str) -> bool:
-    """Newly written, and cut short or zero-filled."""
-    if moment(reading.stat.ctime_ns / 1e9) < grace_from or (before.prints and before.stat == reading.stat):
-        return False
-    errors = {finding.code for finding in reading.findings if finding.severity is Severity.ERROR}
-    if errors & {"not-audio", "truncated"} or (reading.report and reading.report.unfinished):
-        return True
-    baseline, prints = before.baseline, reading.prints
-    if not prints or reading.md5_stored or (baseline and baseline.sounds_like(prints, reading.md5_decoded)):
-        return False
-    # With no checksum to fail, a file that is being overwritten shows as shorter than its baseline.
-    shorter = baseline is not None and prints.audio_length < baseline.prints.audio_length
-    return reading.looks_unfilled or (shorter and not _was_a_partial_copy(before, reading, grace_from))
-
-
-def _was_a_partial_copy(before: TrackState, reading: Reading, grace_from: str) -> bool:
-    """Only just written and added, with no checksum to show it cut, and since then grown."""
-    return (
-        before.status is Status.UNPROVEN
-        and min(before.added_at, moment(before.stat.ctime_ns / 1e9)) >= grace_from
-        and before.stat.inode == reading.stat.inode
-        and before.stat.size < reading.stat.size
-        and bool(before.prints and reading.prints and before.prints.audio != reading.prints.audio)
-    )
-
-
 def _as_read(before: TrackState, reading: Reading) -> TrackState:
     return replace(
         before,
@@ -230,21 +178,3 @@ def _as_read(before: TrackState, reading: Reading) -> TrackState:
 
 def _serious_codes(state: TrackState) -> set[str]:
     return {finding.code for finding in state.findings if finding.severity is not Severity.NOTE}
-
-
-def _good_status(md5_stored: str | None, md5_decoded: str | None) -> Status:
-    return Status.OK if md5_stored and md5_stored == md5_decoded else Status.UNPROVEN
-
-
-def _is_among(
-    finding: Finding, known: Iterable[Finding], then: Fingerprints | None, now: Fingerprints | None
-) -> bool:
-    """A retag moves a finding's ranges, so they do not count. An error in other bytes is another fault."""
-    if (finding.severity is Severity.ERROR or finding == _REPLACED) and then and now:
-        if finding == _SILENT_REST:
-            same_bytes = then.rest == now.rest
-        else:
-            same_bytes = then.whole == now.whole or bool(now.audio and then.audio == now.audio)
-        if not same_bytes:
-            return False
-    return any((finding.code, finding.message) == (other.code, other.message) for other in known)

@@ -2,7 +2,7 @@
 
 from sqlalchemy import ColumnElement
 
-from catalogd.library import judge
+from catalogd.library.acceptance import accept
 from catalogd.library.indexer import Indexer, PassResult
 from catalogd.library.progress import Progress
 from catalogd.state import Decision, TrackState
@@ -44,7 +44,7 @@ def accept_selection(
     with indexer.database.writing() as connection:
         writer = Writer(connection)
         for track_id, current in inventory.states(connection, shown).items():
-            decision = judge.accept(shown[track_id], current, singled_out=len(shown) == 1)
+            decision = accept(shown[track_id], current, singled_out=len(shown) == 1)
             if decision:
                 writer.save(track_id, decision)
                 accepted.append(decision)

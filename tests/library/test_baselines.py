@@ -185,3 +185,12 @@ def test_new_damage_is_an_event_also_after_indexing_alone(library):
     library.scan(depth=Depth.INDEX)
     library.scan()
     assert library.events() == ["added", "damaged", "accepted", "damaged"]
+
+
+def test_accepting_a_warning_does_not_accept_other_audio_that_came_unseen(library):
+    library.put("b.flac", flac_bytes(3))
+    library.index(GOOD + b"junk")
+    library.put("a.flac", flac_bytes(2) + b"junk")
+    library.accept()
+    library.verify(deep=True)
+    assert codes(library.tracks()["a.flac"]) == {"audio-replaced"}
