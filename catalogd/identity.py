@@ -1,4 +1,9 @@
-"""The keys by which a track is recognised under another name, with other tags or on another disk."""
+"""The keys by which a track is recognised under another name, with other tags or on another disk.
+
+They are stored, so a change to any of them needs a migration.
+"""
+
+import os
 
 import xxhash
 
@@ -12,12 +17,13 @@ def keys_of_track(state: TrackState) -> set[int]:
         keys |= _sound(state.baseline.prints, state.baseline.md5)
     if state.prints and not state.prints.whole:
         keys |= _unread(state.prints)
-    return keys | _file(state.device, state.stat)
+    return keys | _soundless(state.prints, state.path) | _file(state.device, state.stat)
 
 
 def keys_of_reading(reading: Reading) -> set[int]:
     keys = _sound(reading.prints, reading.md5_stored, reading.md5_decoded)
-    return keys | _unread(reading.prints) | _file(reading.device, reading.stat)
+    keys |= _unread(reading.prints) | _soundless(reading.prints, reading.path)
+    return keys | _file(reading.device, reading.stat)
 
 
 def _sound(prints: Fingerprints | None, *md5s: str | None) -> set[int]:
@@ -31,6 +37,15 @@ def _sound(prints: Fingerprints | None, *md5s: str | None) -> set[int]:
 def _unread(prints: Fingerprints | None) -> set[int]:
     """All there is to go by until the audio has been read."""
     return {_key((prints.rest, prints.audio_length))} if prints and prints.audio_length else set()
+
+
+def _soundless(prints: Fingerprints | None, path: str) -> set[int]:
+    """All empty files are alike, so a file with no audio needs its name too."""
+    return (
+        {_key((prints.rest, os.fsencode(os.path.basename(path))))}
+        if prints and not prints.audio_length
+        else set()
+    )
 
 
 def _file(device: int, stat: FileStat) -> set[int]:

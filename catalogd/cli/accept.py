@@ -12,7 +12,7 @@ app = command_app()
 
 @app.command()
 def accept(ctx: typer.Context, query: RequiredQuery) -> None:
-    """Take files as they are now, and silence their present findings.
+    """Take files as they are now, and silence their findings.
 
     A file whose audio is damaged stays damaged, but leaves the audit. Any new fault shows again.
 

@@ -55,9 +55,9 @@ def audit(
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing when all is well.")] = False,
 ) -> None:
-    """Report what is damaged, missing or suspect, from the catalog alone.
+    """Report what is damaged, missing or suspect.
 
-    Exits with 1 if it lists a file that is damaged, unreadable or missing.
+    It reads only the catalog. Exits with 1 if it lists a file that is damaged, unreadable or missing.
 
     \b
     Examples:

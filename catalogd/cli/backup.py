@@ -13,9 +13,9 @@ app = command_app()
 
 @app.command()
 def backup(ctx: typer.Context, file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
-    """Write a consistent copy of the catalog, also while it is in use.
+    """Write a consistent copy of the catalog.
 
-    FILE may be an earlier backup, but no other kind of file.
+    It may be in use. FILE may be an earlier backup, but no other kind of file.
 
     \b
     Example:

@@ -20,7 +20,7 @@ app = command_app()
 @app.command()
 def check(
     ctx: typer.Context,
-    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files and folders.")],
+    paths: Annotated[list[str], typer.Argument(metavar="PATH", help="Files and folders.")],
     jobs: Jobs = None,
     output_format: Format = TextOrJson.TEXT,
 ) -> None:

@@ -11,7 +11,7 @@ app = command_app()
 
 @app.command()
 def config(ctx: typer.Context, output_format: Format = TextOrJson.TEXT) -> None:
-    """Print the settings in force as TOML, and where the config and the catalog are.
+    """Print the settings in force, and where files are kept.
 
     \b
     Examples:

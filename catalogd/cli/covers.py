@@ -27,9 +27,7 @@ def covers() -> None:
 @app.command()
 def export(
     ctx: typer.Context,
-    arguments: Annotated[
-        list[str] | None, typer.Argument(metavar="[DIR] [QUERY]...", show_default=False)
-    ] = None,
+    arguments: Annotated[list[str] | None, typer.Argument(metavar="DIR QUERY", show_default=False)] = None,
     every_picture: Annotated[
         bool, typer.Option("--all", help="Every picture, not only the front cover.")
     ] = False,

@@ -35,10 +35,10 @@ def _complete_term(incomplete: str) -> list[str]:
 
 _QUERY_HELP = "Words, paths and field:value terms; all must match. `catalogd ls --help` shows the syntax."
 Query = Annotated[
-    list[str] | None, typer.Argument(metavar="[QUERY]...", help=_QUERY_HELP, autocompletion=_complete_term)
+    list[str] | None, typer.Argument(metavar="QUERY", help=_QUERY_HELP, autocompletion=_complete_term)
 ]
 RequiredQuery = Annotated[
-    list[str], typer.Argument(metavar="QUERY...", help=_QUERY_HELP, autocompletion=_complete_term)
+    list[str], typer.Argument(metavar="QUERY", help=_QUERY_HELP, autocompletion=_complete_term)
 ]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 Format = Annotated[TextOrJson, typer.Option("--format", help="How to print the result.")]

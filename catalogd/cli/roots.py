@@ -67,7 +67,11 @@ def remove(
 
 
 @app.command()
-def move(ctx: typer.Context, old: str, new: str) -> None:
+def move(
+    ctx: typer.Context,
+    old: Annotated[str, typer.Argument(metavar="OLD")],
+    new: Annotated[str, typer.Argument(metavar="NEW")],
+) -> None:
     """Carry a root's tracks, baselines and history over to its copy.
 
     The copy is scanned and compared with the baselines. No file is touched.

@@ -15,9 +15,7 @@ app = command_app()
 @app.command()
 def scan(
     ctx: typer.Context,
-    folders: Annotated[
-        list[str] | None, typer.Argument(metavar="[DIR]...", help="Default: every root.")
-    ] = None,
+    folders: Annotated[list[str] | None, typer.Argument(metavar="DIR", help="Default: every root.")] = None,
     jobs: Jobs = None,
     no_verify: Annotated[
         bool, typer.Option("--no-verify", help="Index now, and leave the audio for later.")

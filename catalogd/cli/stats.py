@@ -9,7 +9,7 @@ app = command_app()
 
 @app.command()
 def stats(ctx: typer.Context, query: Query = None, output_format: Format = TextOrJson.TEXT) -> None:
-    """Sum up size, time, formats, resolutions, verdicts, and what was verified lately.
+    """Sum up the library, and how lately it was verified.
 
     \b
     Examples:

@@ -24,7 +24,7 @@ def status(
         StatusFormat, typer.Option("--format", help="How to print it.")
     ] = StatusFormat.TEXT,
 ) -> None:
-    """Say whether the daemon runs, and how it and the library are doing.
+    """Say how the daemon and the library are doing.
 
     \b
     Examples:

@@ -16,7 +16,7 @@ app = command_app()
 @app.command()
 def watch(
     ctx: typer.Context,
-    folders: Annotated[list[str] | None, typer.Argument(metavar="[DIR]...", help="Roots to add.")] = None,
+    folders: Annotated[list[str] | None, typer.Argument(metavar="DIR", help="Roots to add.")] = None,
     settle: Annotated[
         float | None,
         typer.Option(
@@ -24,7 +24,7 @@ def watch(
         ),
     ] = None,
 ) -> None:
-    """Run the daemon: catch up, follow changes, and verify on schedule.
+    """Run the daemon: follow changes and verify on schedule.
 
     It watches every root. SIGTERM stops it, and SIGHUP reloads the config.
 

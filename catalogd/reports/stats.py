@@ -45,7 +45,7 @@ def stats_lines(stats: Json) -> Iterator[str]:
     yield f"Time      {format_clock(stats['duration'])}{days}"
     yield f"Verdicts  {status_counts(stats['summary'])}"
     sections: dict[str, Iterable[tuple[str, Json]]] = {
-        "Formats": ((row["format"] or "not audio", row) for row in stats["formats"]),
+        "Formats": ((row["format"] or "unknown", row) for row in stats["formats"]),
         "Resolutions": ((resolution(row) or "unknown", row) for row in stats["resolutions"]),
         "Verified": ((AGE_NAMES[row["age"]], row) for row in stats["verified"] if row["tracks"]),
     }

@@ -72,7 +72,8 @@ class Repairer:
             except CannotRepair as error:
                 result = Result(state.path, False, str(error))
             except OSError as error:
-                result = Result(state.path, False, f"{reason(error)}. The file is as it was.")
+                message = f"It cannot be read, or the mended file written: {reason(error)}. It is as it was."
+                result = Result(state.path, False, message)
             self.left += state.is_failing and (not result.written or result.message.endswith(_STILL_SILENT))
             yield result
 

@@ -1,0 +1,57 @@
+"""A catalog stored by any release opens whole in every later one. Never edit or remake a sample."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from catalogd.state import EventKind
+from catalogd.store.schema import REVISION
+from support.home import codes
+
+SAMPLES = sorted(Path(__file__).with_name("catalogs").glob("*.tar.xz"))
+
+
+def as_far_as(new, old):
+    """`new` without the keys that `old` did not have yet."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return {key: as_far_as(new[key], old[key]) for key in old if key in new}
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return [as_far_as(*pair) for pair in zip(new, old, strict=True)]
+    return new
+
+
+@pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
+def sample(request, home):
+    home.db.parent.mkdir()
+    with tarfile.open(request.param) as archive:
+        for member in filter(tarfile.TarInfo.isfile, archive):
+            target = home.db if member.name == "catalog.db" else home.folder / member.name
+            target.write_bytes(archive.extractfile(member).read())
+    return json.loads((home.folder / "answers.json").read_text())
+
+
+def test_the_present_format_has_a_sample():
+    assert f"{REVISION}.tar.xz" in [path.name for path in SAMPLES]
+
+
+def test_it_gives_the_answers_that_it_gave(home, sample):
+    for command, answer in sample["answers"].items():
+        assert as_far_as(home.json(*command.split()), answer) == answer
+    assert {entry["event"] for entry in sample["answers"]["history"]} <= set(EventKind)
+    assert [track["title"] for track in home.json("ls", "lyrics:river", "has:cover", "正弦")] == ["Cover"]
+
+
+def test_its_baselines_still_judge_the_files(home, sample):
+    def verdicts(tracks):
+        return {
+            track["id"]: (track["status"], codes(track)) for track in tracks if track["status"] != "pending"
+        }
+
+    before, history = verdicts(sample["answers"]["show /"]), sample["answers"]["history"]
+    home.run("roots", "move", sample["root"], home.root)
+    home.run("verify", "--deep", exits=1)
+    after = verdicts(home.json("ls"))
+    assert {track_id: after[track_id] for track_id in before} == before
+    assert {entry["event"] for entry in home.json("history")[len(history) :]} == {"moved"}
