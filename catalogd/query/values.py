@@ -109,4 +109,5 @@ def _date_parts(text: str, advice: str) -> list[int | None]:
 
 
 def _point(value: float) -> Interval:
-    return Interval(value, nextafter(value, inf))
+    """Always of floats, since SQLite takes no integer past 64 bits."""
+    return Interval(float(value), nextafter(value, inf))

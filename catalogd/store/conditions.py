@@ -208,7 +208,10 @@ def _spellings(path: str) -> set[str]:
     """The catalog has roots under their real paths, and links out of a root under their own."""
     typed = os.path.abspath(path)
     parts = typed.split("/")
-    return {typed} | {
-        os.path.join(os.path.realpath("/".join(parts[:count])), *parts[count:])
-        for count in range(2, len(parts) + 1)
-    }
+    spellings = {typed}
+    for count in range(2, len(parts) + 1):
+        head = "/".join(parts[:count])
+        if not os.path.lexists(head):
+            break  # No link lies below it.
+        spellings.add(os.path.join(os.path.realpath(head), *parts[count:]))
+    return spellings
