@@ -2,12 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL := $(wildcard plugins/catalogd_flac/kernel/*)
+KERNEL_WITHOUT_PYTHON := $(filter-out %/module.c,$(filter %.c,$(KERNEL)))
+PYTHON_HEADERS = -I "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
+STRICT := -O3 -Wall -Wextra -Werror -shared -fPIC
+SANITIZERS := -g -fsanitize=address,undefined -fno-sanitize-recover=all
+SANITIZED := build/sanitized/catalogd_flac
+FUZZ := PYTHONPATH=tests $(BIN)/python -m fuzz.run
 SAMPLE := build/sample
 # Exported, so that the shell reads it as a value whatever it holds.
 override MUSIC := $(value MUSIC)
 export MUSIC
 
-.PHONY: run test lint clean
+.PHONY: run test lint cross sanitize fuzz clean
 
 # An audit that finds damage exits with 1, which here is a job well done.
 run: $(VENV)/installed
@@ -29,8 +35,24 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(CC) -O3 -Wall -Wextra -Werror -shared -fPIC -o $(VENV)/warnings.so $(filter %.c,$(KERNEL)) \
-		-I "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
+	$(CC) $(STRICT) -o $(VENV)/warnings.so $(filter %.c,$(KERNEL)) $(PYTHON_HEADERS)
+
+# The binding is left out: it would need the headers of an aarch64 Python.
+cross:
+	@mkdir -p build
+	aarch64-linux-gnu-gcc $(STRICT) -Wl,--no-undefined -o build/kernel-aarch64.so $(KERNEL_WITHOUT_PYTHON)
+
+# A copy of the package comes first on the path, so the ordinary kernel stays as it is.
+# Python frees little at exit, so leaks are left to the harness.
+sanitize: $(VENV)/installed-dev $(SANITIZED)/_kernel.abi3.so build/fuzz-kernel
+	cp plugins/catalogd_flac/*.py $(SANITIZED)
+	PYTHONPATH=$(dir $(SANITIZED)) PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so)" \
+		$(BIN)/pytest -q --capture=sys tests/flac/test_decoders.py
+	$(FUZZ) kernel --seconds 15
+
+fuzz: $(VENV)/installed-fuzz build/fuzz-kernel
+	$(FUZZ) $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info plugins/catalogd_flac/*.so
@@ -45,3 +67,17 @@ $(VENV)/installed: pyproject.toml $(KERNEL) | $(BIN)/python
 $(VENV)/installed-dev: pyproject.toml $(KERNEL) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ $(VENV)/installed
+
+$(VENV)/installed-fuzz: $(VENV)/installed-dev
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[fuzz]'
+	@touch $@
+
+$(SANITIZED)/_kernel.abi3.so: $(KERNEL) | $(BIN)/python
+	@mkdir -p $(@D)
+	gcc -O1 $(SANITIZERS) -shared -fPIC -o $@ $(filter %.c,$^) $(PYTHON_HEADERS)
+
+# The harness mends the checksums, so it can do without the cost of tracing comparisons.
+build/fuzz-kernel: tests/fuzz/kernel.c $(KERNEL)
+	@mkdir -p $(@D)
+	clang -O2 -Wall -Wextra -Werror $(SANITIZERS) -fsanitize=fuzzer -fno-sanitize-coverage=trace-cmp \
+		-I plugins/catalogd_flac/kernel -o $@ $< $(KERNEL_WITHOUT_PYTHON)

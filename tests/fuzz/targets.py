@@ -1,0 +1,126 @@
+"""What each Python target does with an input. Any exception is a fault."""
+
+import json
+import os
+import zlib
+from contextlib import suppress
+from itertools import cycle
+from operator import xor
+
+from sqlalchemy import true
+
+from catalogd.albums.grouping import album_key
+from catalogd.config import LibraryConfig
+from catalogd.errors import CatalogdError
+from catalogd.library.judge import judge
+from catalogd.library.lone_files import read_one
+from catalogd.pipeline.plugins import Plugins
+from catalogd.readings import Depth, Description, ReadOptions
+from catalogd.store import reader
+from catalogd.store.derived import description_terms, sort_key
+from catalogd.store.opening import open_database
+from catalogd.store.schema import tracks
+from catalogd.store.selection import Selection, select_tracks
+from catalogd.store.writer import Writer
+from catalogd.tracks import described_values, detail_values, findings_to_json, lyrics_to_json
+from catalogd.units import now
+from catalogd_flac.synth import flac_bytes
+from catalogd_lyrics.krc import _MASK, MARKER
+from fuzz import checksums, seeds
+from support.foreign_tags import frame, id3v1, id3v2
+
+
+def _packed_krc(data):
+    """The first byte says whether the rest is still to be compressed."""
+    packed = zlib.compress(data[1:]) if any(data[:1]) else data[1:]
+    return MARKER + bytes(map(xor, packed, cycle(_MASK)))
+
+
+def _legacy_text(data):
+    return id3v2(frame("TALB", b"\0" + data)) + seeds.TRACK + id3v1(data[:30], data[30:60])
+
+
+# The files that an input becomes. The first is the track.
+FILES = {
+    "flac_blocks": lambda data: {"a.flac": data},
+    "flac_frames": lambda data: {"a.flac": checksums.mended_flac(data)},
+    "ogg": lambda data: {"a.ogg": checksums.mended_ogg(data)},
+    "id3": lambda data: {"a.flac": data},
+    "ape": lambda data: {"a.flac": data},
+    "lyrics3": lambda data: {"a.flac": data},
+    "lrc": lambda data: {"a.flac": seeds.TRACK, "a.lrc": data},
+    "krc": lambda data: {"a.flac": seeds.TRACK, "a.krc": _packed_krc(data)},
+    "cue": lambda data: {"a.flac": seeds.TRACK, "a.cue": data},
+    "formats": lambda data: {"a.mp3": data},
+    "text": lambda data: {"a.flac": _legacy_text(data)},
+}
+NAMES = (*FILES, "query")
+_DECODED = ("flac_blocks", "flac_frames", "ogg", "formats")
+
+
+class Bench:
+    """The installed plugins and a catalog in memory. Use one for each target."""
+
+    def __init__(self, folder):
+        self._folder = folder
+        self._plugins = Plugins.installed()
+        self._database = open_database(None, writable=True)
+        self._stored = set()
+
+    def target(self, name):
+        if name != "query":
+            depth = Depth.SCAN if name in _DECODED else Depth.INDEX
+            return lambda data: self.index(FILES[name](data), depth)
+        tagged = flac_bytes(tags=seeds.TAGS | {"LYRICS": seeds.LRC})
+        for files in ({"a.flac": tagged}, {"b.flac": seeds.TRACK[:-9]}, {"c\udcff.flac": b""}):
+            with self._database.writing() as connection:
+                _store(connection, self._read(files))
+        return self.query
+
+    def index(self, files, depth):
+        reading = self._read(files, depth)
+        description = reading.description or Description()
+        _check_storable(description, reading.findings)
+        # The catalog itself would take most of the time, so it gets one result of each shape.
+        codes = frozenset(finding.code for finding in reading.findings)
+        shape = (description.format, codes, len(description.tags), bool(description.lyrics))
+        if shape not in self._stored:
+            with self._database.writing() as connection:
+                _store(connection, reading)
+                assert len(list(reader.detailed_tracks(connection, Selection(true())))) == 1
+                connection.rollback()
+            self._stored.add(shape)
+
+    def query(self, data):
+        """One word on each line. A command line cannot hold NUL."""
+        words = os.fsdecode(data.replace(b"\0", b"")).split("\n")
+        with self._database.reading() as connection, suppress(CatalogdError):
+            selection = select_tracks(connection, words)
+            connection.execute(tracks.select().where(selection.where).order_by(*selection.order)).all()
+
+    def _read(self, files, depth=Depth.SCAN):
+        for name, data in files.items():
+            (self._folder / name).write_bytes(data)
+        path = str(self._folder / next(iter(files)))
+        reading = read_one(path, self._plugins, LibraryConfig(), ReadOptions(depth=depth))
+        for finding in reading.findings:
+            assert finding.code not in ("plugin-failed", "read-error"), finding.message
+        return reading
+
+
+def _store(connection, reading):
+    writer = Writer(connection)
+    writer.save(None, judge(None, reading, now()), reading)
+    writer.flush()
+
+
+def _check_storable(description, findings):
+    row = described_values(description) | {"path": "a.flac"}
+    terms = [value for term in description_terms(row, description) for value in term]
+    for value in (*row.values(), *terms, sort_key(row, album_key(row))):
+        if isinstance(value, str):
+            value.encode()
+        elif isinstance(value, int | float):
+            assert -(2**63) <= value < 2**63, f"SQLite cannot hold {value}"
+    details = detail_values(description), lyrics_to_json(description.lyrics), findings_to_json(findings)
+    json.dumps([row, details], allow_nan=False, default=dict)
