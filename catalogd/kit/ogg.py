@@ -48,7 +48,8 @@ _JUNK = Finding.warning(
 )
 _TOO_MUCH = Finding.warning(
     "metadata-malformed",
-    "The metadata is far larger than in any ordinary file, and part of it was skipped. Check its tags.",
+    f"The metadata passes the limit of {MAX_HEADER_BYTES >> 20} MiB or {MAX_HEADER_PACKETS:,} packets, "
+    "and part of it was skipped. Check its tags.",
 )
 
 

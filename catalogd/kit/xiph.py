@@ -31,6 +31,15 @@ class VorbisComments:
     count: int
     length: int
 
+    @property
+    def count_fault(self) -> str | None:
+        """Why the entries are not as many as declared, if they are not."""
+        if len(self.entries) == MAX_COMMENTS < self.count:
+            return f"The comments pass the limit of {MAX_COMMENTS:,}, and the rest were skipped"
+        if len(self.entries) != self.count:
+            return "The comments declare another number of tags than could be read"
+        return None
+
     def decode(self, text: TextReader, origin: str) -> tuple[str, list[list[str]]]:
         """The vendor and the [name, value] pairs. An entry with no name gets an empty one."""
         split = [entry.partition(b"=") for entry in self.entries]

@@ -1,12 +1,16 @@
 """What happened to a track between two of its states."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from catalogd.model import Finding, Json, Status, Tags
+from catalogd.pipeline.limits import MIB, cut_to
 from catalogd.state import Event, EventKind, TrackState
 
 _QUOTED_LETTERS = 80
 _QUOTED_TAGS = 12
+# The old and new values of one event. A retag of lyrics takes a few kilobytes.
+MAX_CHANGE_BYTES = 4 * MIB
 
 
 def events_between(old: TrackState | None, new: TrackState) -> tuple[Event, ...]:
@@ -67,7 +71,9 @@ def _faults(state: TrackState) -> str:
 
 def _tag_changes(old: Tags, new: Tags) -> Json:
     pairs = ((name, list(old.get(name, ())), list(new.get(name, ()))) for name in {**old, **new})
-    return {name: {"old": before, "new": after} for name, before, after in pairs if before != after}
+    changes = {name: {"old": before, "new": after} for name, before, after in pairs if before != after}
+    kept: Json = cut_to(MAX_CHANGE_BYTES, changes)
+    return kept
 
 
 def _quoted(changes: Json) -> str:
@@ -75,6 +81,9 @@ def _quoted(changes: Json) -> str:
         text = "; ".join(values)
         return f'"{text[:_QUOTED_LETTERS]}{"…" * (len(text) > _QUOTED_LETTERS)}"' if values else "(none)"
 
-    quoted = [f"{name}: {short(change['old'])} → {short(change['new'])}" for name, change in changes.items()]
-    more = len(quoted) - _QUOTED_TAGS
-    return ", ".join(quoted[:_QUOTED_TAGS]) + (f" and {more} more" if more > 0 else "")
+    quoted = (
+        f"{name[:_QUOTED_LETTERS]}: {short(change['old'])} → {short(change['new'])}"
+        for name, change in islice(changes.items(), _QUOTED_TAGS)
+    )
+    more = len(changes) - _QUOTED_TAGS
+    return ", ".join(quoted) + (f" and {more} more" if more > 0 else "")

@@ -17,6 +17,7 @@ from catalogd.library.storage import Storage
 from catalogd.library.walk import Walk
 from catalogd.model import PluginInfo
 from catalogd.paths import is_within, outermost
+from catalogd.pipeline.limits import footprint_of
 from catalogd.pipeline.workers import Workers
 from catalogd.readings import Depth, FileStat, Reading, ReadOptions, Request
 from catalogd.state import EventKind
@@ -26,6 +27,7 @@ from catalogd.store.known_audio import CataloguedAudio
 
 _COMMIT_SECONDS = 0.5
 _COMMIT_READINGS = 500
+_COMMIT_FOOTPRINT = 16 * 1024 * 1024
 # What is known of each file is fetched for this many at a time, to keep memory flat.
 _ROUND = 20_000
 
@@ -160,6 +162,7 @@ class Indexer:
                     count += len(readings)
                     save(readings)
                     progress.advanced(len(readings), sum(sizes[reading.path] for reading in readings))
+                    del readings  # Or they would stay in memory beside the next.
             if deadline and time.monotonic() > deadline:
                 break
         return count
@@ -168,14 +171,16 @@ class Indexer:
     def _saving(self, recorder: Recorder) -> Iterator[Callable[[list[Reading]], None]]:
         """Gathers readings into transactions, and keeps the last of them through an interrupt."""
         unsaved: list[Reading] = []
-        saved_at = time.monotonic()
+        saved_at, held = time.monotonic(), 0
 
         def save(readings: list[Reading]) -> None:
-            nonlocal unsaved, saved_at
+            nonlocal unsaved, saved_at, held
             unsaved += readings
-            if len(unsaved) >= _COMMIT_READINGS or time.monotonic() - saved_at > _COMMIT_SECONDS:
+            held += sum(map(footprint_of, readings))
+            is_full = len(unsaved) >= _COMMIT_READINGS or held > _COMMIT_FOOTPRINT
+            if is_full or time.monotonic() - saved_at > _COMMIT_SECONDS:
                 recorder.record(unsaved)
-                unsaved, saved_at = [], time.monotonic()
+                unsaved, saved_at, held = [], time.monotonic(), 0
 
         try:
             yield save

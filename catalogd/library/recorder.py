@@ -1,8 +1,6 @@
 """Finds the track that each reading belongs to, and records the verdict."""
 
 import os
-import pickle
-import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -14,12 +12,14 @@ from catalogd.identity import keys_of_track
 from catalogd.library import matching
 from catalogd.library.judge import judge, went_missing
 from catalogd.library.matching import Traits
+from catalogd.library.shelf import Shelf, Slot
 from catalogd.library.storage import Storage, is_absent, is_spelt_as_listed
 from catalogd.model import Status
 from catalogd.readings import NO_STAT, FileStat, Outcome, Reading, stat_of
 from catalogd.state import Decision, Event, EventKind, TrackState
-from catalogd.store import inventory
+from catalogd.store import inventory, outlines
 from catalogd.store.database import Database
+from catalogd.store.derived import label_tags
 from catalogd.store.writer import Writer
 from catalogd.units import ago, now
 
@@ -56,7 +56,8 @@ class Recorder:
     ) -> None:
         self._database, self._storage, self._codecs = database, storage, codecs
         self._grace, self._listener = grace, listener
-        self._held: dict[str, tuple[Traits, FileStat, bytes]] = {}
+        self._held: dict[str, tuple[Traits, FileStat, Slot]] = {}
+        self._shelf = Shelf()
         self._staying: set[int] = set()
         self._unread: dict[int, str] = {}
         self._asked_for: set[str] = set()
@@ -71,7 +72,7 @@ class Recorder:
         with self._database.writing() as connection:
             writer = Writer(connection)
             usable = [reading for reading in usable if self._is_current(reading)]
-            residents = inventory.residents(connection, (reading.path for reading in usable))
+            residents = outlines.residents(connection, (reading.path for reading in usable))
             strangers = {}
             for reading in usable:
                 traits = matching.traits_of_reading(reading)
@@ -106,7 +107,7 @@ class Recorder:
                 continue
             with self._database.writing() as connection:
                 writer = Writer(connection)
-                for track_id, state in inventory.residents(connection, filter(is_absent, gone)).values():
+                for track_id, state in outlines.residents(connection, filter(is_absent, gone)).values():
                     if state.status is Status.MISSING:
                         self._count(Decision(state))
                     else:
@@ -154,15 +155,15 @@ class Recorder:
             elif path not in residents and not traits.keys & in_doubt:
                 self._save(writer, None, reading)
             else:
-                # Packed, because a whole library can be in doubt at once.
-                self._held[path] = traits, reading.stat, zlib.compress(pickle.dumps(reading), 1)
+                title = tuple(label_tags({"TITLE": traits.title})["TITLE"])
+                self._held[path] = traits._replace(title=title), reading.stat, self._shelf.put(reading)
 
     def _settle_held(self, connection: Connection) -> None:
         writer = Writer(connection)
         for path in [path for path, (_, stat, _) in self._held.items() if stat_of(path) != stat]:
             self.tally.unstable.append(path)
             del self._held[path]
-        residents = inventory.residents(connection, self._held)
+        residents = outlines.residents(connection, self._held)
         arrivals = {
             path: traits
             for path, (traits, stat, _) in self._held.items()
@@ -175,7 +176,7 @@ class Recorder:
         pairs = matching.pair_up(arrivals, departed, matching.ANY)
         moving = set(pairs.values())
         writer.vacate(moving)
-        for path, (_, _, packed) in self._held.items():
+        for path, (_, _, slot) in self._held.items():
             resident = residents.get(path)
             if resident and resident[0] in moving:
                 resident = None
@@ -183,16 +184,17 @@ class Recorder:
                 if resident and _is_present(resident):
                     self._write(writer, resident[0], went_missing(resident[1], now()))
                 resident = pairs[path], departed[pairs[path]]
-            self._save(writer, resident, pickle.loads(zlib.decompress(packed)))
+            self._save(writer, resident, self._shelf.get(slot))
         writer.flush()
         self._held.clear()
+        self._shelf.clear()
 
     def _twins(
         self, connection: Connection, arrivals: Mapping[str, Traits]
     ) -> tuple[dict[int, TrackState], dict[int, TrackState]]:
         """Tracks with the audio of any arrival: those that have left their path, and those changed there."""
         keys = {key for traits in arrivals.values() for key in traits.keys}
-        twins = inventory.states(connection, inventory.known_by(connection, keys) - self._staying)
+        twins = outlines.states(connection, inventory.known_by(connection, keys) - self._staying)
         gone = self._storage.gone_among(
             (state.path for state in twins.values() if state.status is not Status.MISSING), emptied_too=True
         )
@@ -219,6 +221,7 @@ class Recorder:
         elif reading.outcome is Outcome.NOT_AUDIO and old and old.codec and old.codec not in self._codecs:
             return
         else:
+            old = outlines.completed(writer.connection, *track) if track else None
             decision = judge(old, reading, now(), ago(self._grace) if self._grace else None)
             self._staying.add(self._write(writer, track_id, decision, reading))
         self.tally.bytes_read += reading.stat.size if reading.audio_read else 0

@@ -8,11 +8,15 @@ from catalogd.hookspecs import TrackFacts
 from catalogd.kit.audio_file import AudioFile
 from catalogd.model import AudioReport, Container, Enrichment, Finding, ForeignTag, Json, Severity
 from catalogd.paths import suffix_of
+from catalogd.pipeline.limits import bounded_description, bounded_enrichment
 from catalogd.pipeline.opening import Layout, blamed_on
 from catalogd.pipeline.plugins import Plugins
 from catalogd.readings import Description
 from catalogd.tags import fill_gaps
 from catalogd.tracks import detail_values, findings_to_json
+
+# Enough to try another code page on. The rest is still in the file.
+_LONGEST_RAW = 64 * 1024
 
 
 def describe(
@@ -56,9 +60,10 @@ def describe(
     for hook in plugins.hooks("catalogd_enrich"):
         with blamed_on(hook.plugin, findings):
             if enrichment := hook(track=facts):
+                enrichment = bounded_enrichment(enrichment, hook.plugin)
                 description = _enriched(description, enrichment)
                 findings += map(_at_most_a_warning, enrichment.findings)
-    return _with_legacy_text(description, file, findings), findings
+    return bounded_description(_with_legacy_text(description, file, findings), findings), findings
 
 
 def _enriched(description: Description, more: Enrichment) -> Description:
@@ -114,7 +119,11 @@ def _with_legacy_text(description: Description, file: AudioFile, findings: list[
     )
     findings.append(Finding.note("legacy-encoding", message))
     legacy_text = tuple(
-        {"origin": guess.origin, "encoding": guess.encoding, "raw": [raw.hex() for raw in guess.raw]}
+        {
+            "origin": guess.origin,
+            "encoding": guess.encoding,
+            "raw": [raw[:_LONGEST_RAW].hex() for raw in guess.raw],
+        }
         for guess in guesses
     )
     return replace(description, legacy_text=legacy_text)

@@ -11,12 +11,15 @@ from catalogd.kit.audio_file import AudioFile, ReadError
 from catalogd.model import AudioReport, Container, Finding
 from catalogd.pipeline import fingerprints
 from catalogd.pipeline.describe import describe
+from catalogd.pipeline.limits import bounded_findings, footprint, footprint_of
 from catalogd.pipeline.opening import Layout, OpenFile, blamed_on, read_layout
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
 from catalogd.readings import Depth, FileStat, Fingerprints, Outcome, Reading, ReadOptions, Request, signed
 
 # Files wait in memory, pictures and all, to be decoded together. Past this, those waiting go ahead.
 _METADATA_HELD = 16 * 1024 * 1024
+# Finished readings wait to be sent together, up to this footprint.
+_READINGS_HELD = 8 * 1024 * 1024
 _PROBES, _PROBE_BYTES = 8, 512
 
 _NOT_AUDIO = "The file is {}. Restore it from a backup, or remove it from the library."
@@ -40,22 +43,34 @@ class Pipeline:
     def read(self, requests: Iterable[Request]) -> Iterator[list[Reading]]:
         """One reading for each request, in groups and in no set order."""
         done: list[Reading] = []
+        held = 0
+        for reading in self._readings(requests):
+            done.append(reading)
+            held += footprint_of(reading)
+            del reading
+            if held > _READINGS_HELD:
+                yield done
+                done, held = [], 0
+        if done:
+            yield done
+
+    def _readings(self, requests: Iterable[Request]) -> Iterator[Reading]:
         waiting: list[_Underway] = []
         held = 0
         for request in requests:
             started = self._start(request)
             if isinstance(started, Reading):
-                done.append(started)
-                continue
-            held += started.opened.stat.size - started.container.audio.length
-            if started.prints:
-                done.append(self._finish(started))
+                yield started
+            elif started.prints:
+                yield self._finish(started)
             else:
+                held += _metadata_footprint(started)
                 waiting.append(started)
+            del started  # Or it would stay in memory beside the next.
             if held > _METADATA_HELD:
-                yield done + self._decode(waiting)
-                done, waiting, held = [], [], 0
-        yield done + self._decode(waiting)
+                yield from self._decode(waiting)
+                waiting, held = [], 0
+        yield from self._decode(waiting)
 
     def _start(self, request: Request) -> Reading | _Underway:
         try:
@@ -121,18 +136,16 @@ class Pipeline:
         underway.prints = prints
         return True
 
-    def _decode(self, waiting: list[_Underway]) -> list[Reading]:
-        readings: list[Reading] = []
+    def _decode(self, waiting: list[_Underway]) -> Iterator[Reading]:
         for codec in dict.fromkeys(underway.layout.codec for underway in waiting):
             group = [underway for underway in waiting if underway.layout.codec == codec]
             try:
                 self._verify(codec, group)
             except PLUGIN_FAULTS:
                 # One of them is at fault, and alone each shows which.
-                readings += map(self._decode_alone, group)
+                yield from map(self._decode_alone, group)
             else:
-                readings += map(self._finish, group)
-        return readings
+                yield from map(self._finish, group)
 
     def _decode_alone(self, underway: _Underway) -> Reading:
         try:
@@ -182,12 +195,20 @@ class Pipeline:
             inputs=request.inputs,
             prints=prints,
             description=description,
-            findings=tuple(dict.fromkeys([*audio_findings, *underway.layout.findings, *findings])),
+            findings=bounded_findings([*audio_findings, *underway.layout.findings, *findings]),
             audio_key=fingerprints.audio_key(container, prints.audio) if prints and prints.audio else None,
             report=report,
             audio_read=underway.audio_read,
             looks_unfilled=underway.audio_read and _has_zero_runs(underway.opened.file, container),
         )
+
+
+def _metadata_footprint(underway: _Underway) -> int:
+    """The file's own size is no guide: a tag may be compressed, and short values grow most."""
+    container, foreign_tags = underway.container, underway.layout.foreign_tags
+    pictures = [*container.pictures, *(picture for tag in foreign_tags for picture in tag.pictures)]
+    tags = container.tags, container.blocks, [(tag.tags, tag.fields, tag.lyrics) for tag in foreign_tags]
+    return sum(len(picture.data) for picture in pictures) + footprint(tags)
 
 
 def _has_zero_runs(file: AudioFile, container: Container) -> bool:

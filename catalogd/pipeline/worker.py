@@ -32,3 +32,4 @@ def serve() -> None:
             options, batch = connection.recv()
             for readings in Pipeline(plugins, settings.legacy_encodings, options).read(batch):
                 connection.send(readings)
+                del readings  # Or they would stay in memory beside the next.

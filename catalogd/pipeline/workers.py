@@ -143,15 +143,13 @@ class Workers:
             self._dispatch(queues, options)
             while busy := {worker.connection: worker for worker in self._workers if worker.held}:
                 ready = wait(list(busy), _HEARTBEAT)
-                readings = [
-                    reading
-                    for connection, worker in busy.items()
-                    if connection in ready
-                    for reading in self._receive(worker, deaths)
-                ]
+                # One worker at a time, in turn: each may bring many megabytes.
+                worker = next((worker for connection, worker in busy.items() if connection in ready), None)
+                readings = self._receive(worker, deaths) if worker else []
                 if deadline is None or time.monotonic() < deadline:
                     self._dispatch(queues, options)
                 yield readings
+                del readings
         finally:
             if any(worker.held for worker in self._workers):
                 self.close()
@@ -183,6 +181,7 @@ class Workers:
             worker.send((options, list(worker.held.values())))
 
     def _receive(self, worker: _Worker, deaths: Counter[str]) -> list[Reading]:
+        self._workers.sort(key=lambda other: other is worker)
         try:
             readings: list[Reading] = worker.connection.recv()
         except (EOFError, OSError):

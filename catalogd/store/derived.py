@@ -4,10 +4,12 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from catalogd.albums.grouping import album_title, disc_of
 from catalogd.folding import fold, storable
+from catalogd.model import Tags
 from catalogd.readings import Description
 from catalogd.state import TrackState
 from catalogd.tags import date_number
@@ -27,6 +29,13 @@ LABELS = {
 }
 """A query's field, and the key of the track that it searches in place of any tag of that name."""
 
+# Characters that a search sees of a file's tags, and of its lyrics. A novel has about half a million.
+MAX_SEARCHED = 2_000_000
+# A title, an artist or a date; and all of a tag's values together.
+MAX_LABEL, _MAX_LABELS = 2000, 100_000
+
+# Folding can make 18 characters of one, and takes quadratic time on a run of accents, so it goes by pieces.
+_PIECE = re.compile(r".{1,500}[^\0-\x7f]{0,50}", re.DOTALL)
 _LEADING_NUMBER = re.compile(r"\s*([-+]?\d{1,15}(?:\.\d+)?)(?:\s*[a-z%]*\s*|/\d+)$")
 _DIGITS = re.compile(r"0*(\d{1,9})")
 _SORT_SEPARATOR = "\x01"
@@ -35,21 +44,55 @@ _SORTED_LETTERS = 120
 Term = tuple[str, int, str, str | None, float | None]
 
 
+def label_tags(tags: Tags) -> Tags:
+    """The tags, with no more of each than a label can use."""
+    if sum(map(len, chain(*tags.values()))) <= MAX_LABEL:
+        return tags
+    return {name: list(_label_values(values)) for name, values in tags.items()}
+
+
+def _label_values(values: Sequence[str]) -> Iterator[str]:
+    room = _MAX_LABELS
+    for value in values:
+        if room > 0:
+            yield value[:MAX_LABEL]
+        room -= min(len(value), MAX_LABEL)
+
+
+def folded_start(text: str, most: int) -> str:
+    if text.isascii() or len(text) < _SORTED_LETTERS:
+        return fold(storable(text[:most]))
+    pieces = []
+    for piece in _PIECE.finditer(text):
+        pieces.append(fold(piece[0])[:most])
+        most -= len(pieces[-1])
+        if not most:
+            break
+    return "".join(pieces)
+
+
 def description_terms(track: Track, description: Description) -> Iterator[Term]:
     """Name, ordinal, folded value, value where it differs, and the number that it spells."""
     named: dict[str, list[Any]] = {}
     for name, value in (*description.tags.items(), *description.fields.items()):
-        named.setdefault(fold(storable(name)).replace("=", "_"), []).extend(_as_list(value))
+        named.setdefault(folded_start(name, _SORTED_LETTERS * 2).replace("=", "_"), []).extend(
+            _as_list(value)
+        )
     named.pop("lyrics", None)  # The best lyrics have an index of their own.
     for name, key in LABELS.items():
         named[name] = list(_as_list(track[key]))
+    room = MAX_SEARCHED
     for name, values in named.items():
-        yield from (_term(name, ordinal, value) for ordinal, value in enumerate(values))
+        for ordinal, value in enumerate(values):
+            # Values after a long one still have their start searched.
+            term = _term(name, ordinal, value, max(room, _SORTED_LETTERS))
+            room -= len(term[2])
+            yield term
     searched = [text for name in SEARCHED for text in named[name]]
     searched += (cue.title for cue in description.cue_tracks if cue.title)
     if not track["title"]:
         searched.append(os.path.splitext(os.path.basename(track["path"]))[0])
-    yield WORDS, 0, fold(storable("\n".join(searched))), None, None
+    yield WORDS, 0, folded_start("\n".join(searched), MAX_SEARCHED), None, None
     present = {
         "cover": any(not picture.damaged for picture in description.pictures),
         "lyrics": description.lyrics,
@@ -91,15 +134,15 @@ def _naturally(text: str) -> str:
     return _DIGITS.sub(lambda match: f"{len(match[1])}{match[1]}", fold(text[:_SORTED_LETTERS]))
 
 
-def _term(name: str, ordinal: int, value: object) -> Term:
+def _term(name: str, ordinal: int, value: object, most: int) -> Term:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return name, ordinal, "", str(value), float(value)
-    text = storable(str(value)).strip()
+    text = storable(str(value)[:most]).strip()
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text)
-    folded = fold(text)
+        text = "".join(unicodedata.normalize("NFC", piece) for piece in _PIECE.findall(text))
+    folded = folded_start(text, most)
     if name.endswith("date"):
-        number: float | None = date_number(folded)
+        number: float | None = date_number(folded[:MAX_LABEL])
     else:
         number = float(match[1]) if (match := _LEADING_NUMBER.match(folded)) else None
     return name, ordinal, folded, None if text == folded else text, number

@@ -1,15 +1,16 @@
 """Writes decisions to the catalog, many to a statement."""
 
+import json
 from collections.abc import Iterable
-from itertools import groupby
+from dataclasses import replace
+from itertools import chain, groupby
 from typing import Any
 
 from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, select, text, update
 
 from catalogd.albums.grouping import TRACK_KEYS_USED, album_artist_of, album_key, tell_apart
-from catalogd.folding import fold, storable
 from catalogd.identity import keys_of_track
-from catalogd.model import Status
+from catalogd.model import Status, Tags
 from catalogd.readings import Description, Reading
 from catalogd.state import Decision, Event, EventKind, TrackState
 from catalogd.store import derived
@@ -20,6 +21,9 @@ from catalogd.tracks import described_values, detail_values, lyrics_to_json
 from catalogd.units import now
 
 _BUFFERED_TRACKS = 500
+# Of text, where each value also counts for the row that it takes.
+_BUFFERED_BYTES, _ROW_BYTES = 8 * 1024 * 1024, 300
+_LARGE_TAGS = 1024 * 1024
 
 Rows = list[dict[str, Any]]
 
@@ -28,7 +32,7 @@ class Writer:
     """Buffers changes within the caller's transaction. Call `flush` before that commits."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+        self.connection = connection
         self._time = now()
         last_id = connection.scalar(text("SELECT seq FROM sqlite_sequence WHERE name = 'tracks'"))
         self._last_id: int = last_id or 0
@@ -41,7 +45,7 @@ class Writer:
         missing["flagged_at"] = self._time
         change = update(tracks).where(tracks.c.id == bindparam("track_id")).values(missing)
         if moving := [{"track_id": track_id} for track_id in track_ids]:
-            self._connection.execute(change, moving)
+            self.connection.execute(change, moving)
 
     def confirm(self, track_id: int, state: TrackState) -> None:
         """Nothing but the dates has changed."""
@@ -74,7 +78,7 @@ class Writer:
         self._inserts[identities] += ({"key": key, "track_id": track_id} for key in keys_of_track(state))
         for event in decision.events:
             self.log(track_id, state.path, event)
-        if len(self._added) + len(self._changed) >= _BUFFERED_TRACKS:
+        if len(self._added) + len(self._changed) >= _BUFFERED_TRACKS or self._bytes > _BUFFERED_BYTES:
             self.flush()
         return track_id
 
@@ -84,11 +88,13 @@ class Writer:
         self._inserts[history].append(
             row | {"event": event.kind.value, "detail": event.detail, "changes": event.changes}
         )
+        for change in (event.changes or {}).values():
+            self._count_text(change["old"])
         if event.kind is EventKind.DAMAGED:
             self._inserts[alerts].append({"history_id": self._last_event})
 
     def flush(self) -> None:
-        execute, old = self._connection.execute, bindparam("old", type_=Integer)
+        execute, old = self.connection.execute, bindparam("old", type_=Integer)
         if self._described_anew:
             for table in (details, terms, identities):
                 execute(delete(table).where(table.c.track_id == old), self._described_anew)
@@ -102,10 +108,11 @@ class Writer:
             execute(update(tracks).where(tracks.c.id == bindparam("track_id")), list(rows))
         if self._added:
             execute(insert(tracks), self._added)
+        self._write_large_tags()
         if self._terms:
             # By far the most rows, and all plain values: SQLAlchemy's conversions would only cost time.
             names = "track_id, name, ordinal, folded, value, number"
-            self._connection.exec_driver_sql(
+            self.connection.exec_driver_sql(
                 f"INSERT INTO terms ({names}) VALUES (?, ?, ?, ?, ?, ?)", self._terms
             )
         for table, new_rows in self._inserts.items():
@@ -128,7 +135,7 @@ class Writer:
         )
         query = query.where(tracks.c.album_key.in_(self._unattributed)).order_by(tracks.c.album_key)
         changes = []
-        for _, rows in groupby(self._connection.execute(query), key=lambda row: row.album_key):
+        for _, rows in groupby(self.connection.execute(query), key=lambda row: row.album_key):
             for album in tell_apart([row._asdict() for row in rows]):
                 artist = album_artist_of(album)
                 keys = ((track, derived.sorted_under(track["sort_key"], artist)) for track in album)
@@ -138,9 +145,24 @@ class Writer:
                     if key != track["sort_key"]
                 ]
         if changes:
-            self._connection.execute(update(tracks).where(tracks.c.id == bindparam("track_id")), changes)
+            self.connection.execute(update(tracks).where(tracks.c.id == bindparam("track_id")), changes)
+
+    def _count_text(self, texts: Iterable[str]) -> int:
+        size = sum(_ROW_BYTES + len(text) for text in texts)
+        self._bytes += size
+        return size
+
+    def _write_large_tags(self) -> None:
+        """In UTF-8: the usual escapes would make most scripts two or three times as large."""
+        for track_id, tags in self._large_tags.items():
+            encoded = json.dumps(tags, ensure_ascii=False, default=dict).encode(errors="backslashreplace")
+            self.connection.exec_driver_sql(
+                "UPDATE tracks SET tags = CAST(? AS TEXT) WHERE id = ?", (encoded, track_id)
+            )
 
     def _reset(self) -> None:
+        self._bytes = 0
+        self._large_tags: dict[int, Tags] = {}
         self._unattributed: set[int] = set()
         self._added: Rows = []
         self._changed: Rows = []
@@ -152,7 +174,11 @@ class Writer:
         self._inserts: dict[Table, Rows] = {table: [] for table in (details, identities, history, alerts)}
 
     def _describe(self, track_id: int, row: dict[str, Any], description: Description) -> None:
-        row |= described_values(description)
+        row |= described_values(replace(description, tags=derived.label_tags(description.tags)))
+        if self._count_text(chain(description.tags, *description.tags.values())) > _LARGE_TAGS:
+            row["tags"], self._large_tags[track_id] = {}, description.tags
+        else:
+            row["tags"] = description.tags
         row["album_key"] = album_key(row)
         if row["album"] and not row["album_artist"]:
             self._unattributed.add(row["album_key"])
@@ -167,6 +193,9 @@ class Writer:
             }
         )
         if lyrics:
+            self._count_text(line.text for line in lyrics.lines)
             words = " ".join(line.text for line in lyrics.lines)
-            self._lyrics.append({"rowid": track_id, "folded": fold(storable(words))})
+            self._lyrics.append(
+                {"rowid": track_id, "folded": derived.folded_start(words, derived.MAX_SEARCHED)}
+            )
         self._thumbnails |= {each.sha256: each.thumbnail for each in description.pictures if each.thumbnail}

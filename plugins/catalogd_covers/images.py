@@ -11,11 +11,15 @@ if TYPE_CHECKING:
 
 # A 600 dpi scan of a gatefold sleeve has about 110 million.
 MAX_PIXELS = 250_000_000
-# Decoding takes up to 12 bytes for each pixel. Past this, only the structure is checked.
-MAX_DECODED_PIXELS = 16_000_000
+# What decoding may take, alone and beside many large pictures. Past it, only the structure is checked.
+MAX_DECODING_BYTES, MAX_CROWDED_DECODING_BYTES = 160_000_000, 64_000_000
+_CROWD = 32 * 1024 * 1024
 THUMBNAIL_SIDE = 96
 
 _FORMATS = ("JPEG", "PNG", "GIF", "BMP", "WEBP", "AVIF", "TIFF")
+# What decoding takes for each pixel. These decoders hold several copies of the image.
+_PIXEL_BYTES = {"WEBP": 17, "AVIF": 24, "TIFF": 16, "JPEG": 10}
+_USUAL_PIXEL_BYTES = 9
 # Real formats that Pillow does not read: offset, signature and type.
 _UNCHECKED = ((0, b"\xff\x0a", "image/jxl"), (4, b"JXL ", "image/jxl"), (4, b"ftypheic", "image/heic"))
 _REMEMBERED = 2048
@@ -33,21 +37,22 @@ class ImageFacts(NamedTuple):
     fault: str | None = None
 
 
-_checked: OrderedDict[str, ImageFacts] = OrderedDict()
+_checked: OrderedDict[tuple[str, int], ImageFacts] = OrderedDict()
 
 
-def examine(data: bytes) -> ImageFacts:
-    """An album's tracks mostly hold the same image, which is decoded only for the first."""
+def examine(data: bytes, held: int = 0) -> ImageFacts:
+    """`held` is the bytes of embedded pictures in memory. An album's one image is decoded only once."""
     digest = hashlib.sha256(data).hexdigest()
-    if digest not in _checked:
+    room = MAX_CROWDED_DECODING_BYTES if max(held, len(data)) > _CROWD else MAX_DECODING_BYTES
+    if (digest, room) not in _checked:
         with warnings.catch_warnings(action="ignore"):
-            _checked[digest] = _check(data, ImageFacts(digest, len(data)))
+            _checked[digest, room] = _check(data, ImageFacts(digest, len(data)), room)
         if len(_checked) > _REMEMBERED:
             _checked.popitem(last=False)
-    return _checked[digest]
+    return _checked[digest, room]
 
 
-def _check(data: bytes, facts: ImageFacts) -> ImageFacts:
+def _check(data: bytes, facts: ImageFacts, room: int) -> ImageFacts:
     from PIL import Image
 
     for offset, signature, mime in _UNCHECKED:
@@ -62,7 +67,7 @@ def _check(data: bytes, facts: ImageFacts) -> ImageFacts:
             facts = facts._replace(mime=mime_type, width=image.width, height=image.height)
             if image.width * image.height > MAX_PIXELS:
                 return facts._replace(fault=too_large)
-            if _fits_in_memory(image):
+            if _decoding_bytes(image, data) <= room:
                 return facts._replace(thumbnail=_thumbnail(image))
             image.verify()
             if mime_type == "image/jpeg" and data.rfind(b"\xff\xd9") < data.rfind(b"\xff\xda"):
@@ -76,10 +81,14 @@ def _check(data: bytes, facts: ImageFacts) -> ImageFacts:
         )
 
 
-def _fits_in_memory(image: "ImageFile") -> bool:
-    """A baseline JPEG is decoded at an eighth of its scale. A progressive one is buffered whole."""
-    scaled = image.format == "JPEG" and not image.info.get("progressive")
-    return scaled or image.width * image.height <= MAX_DECODED_PIXELS
+def _decoding_bytes(image: "ImageFile", data: bytes) -> int:
+    """A JPEG in one scan is decoded at an eighth of its scale. One in several is buffered whole."""
+    pixels = image.width * image.height
+    if image.format == "JPEG" and not image.info.get("progressive") and image.fp:
+        # Opening stops after the header of the first scan, which lists its channels.
+        scan_header = image.fp.tell() - 8 - 2 * len(image.getbands())
+        pixels //= 64 if data.startswith(b"\xff\xda", scan_header) else 1
+    return pixels * _PIXEL_BYTES.get(image.format or "", _USUAL_PIXEL_BYTES)
 
 
 def _thumbnail(image: "ImageFile") -> bytes:

@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from catalogd.api import (
+    EmbeddedPicture,
     Enrichment,
     Finding,
     Picture,
@@ -47,7 +48,9 @@ def catalogd_describe() -> PluginInfo:
 @hookimpl
 def catalogd_enrich(track: TrackFacts) -> Enrichment | None:
     faults: list[str] = []
-    found = [*_embedded(track, faults), *_beside(track, faults)]
+    declared = [*track.container.pictures, *(each for tag in track.foreign_tags for each in tag.pictures)]
+    held = sum(len(picture.data) for picture in declared)
+    found = [*_embedded(declared, held, faults), *_beside(track, held, faults)]
     if not found and not faults:
         return None
     distinct: dict[str, _Found] = {}
@@ -63,11 +66,7 @@ def catalogd_enrich(track: TrackFacts) -> Enrichment | None:
     return Enrichment(pictures=tuple(map(_picture, distinct.values())), findings=tuple(findings))
 
 
-def _embedded(track: TrackFacts, faults: list[str]) -> Iterator[_Found]:
-    declared = [
-        *track.container.pictures,
-        *(picture for tag in track.foreign_tags for picture in tag.pictures),
-    ]
+def _embedded(declared: list[EmbeddedPicture], held: int, faults: list[str]) -> Iterator[_Found]:
     if len(declared) > MAX_PICTURES:
         faults.append(
             f"The file holds more than the limit of {MAX_PICTURES} pictures, and the rest are left out"
@@ -75,19 +74,18 @@ def _embedded(track: TrackFacts, faults: list[str]) -> Iterator[_Found]:
     for number, picture in enumerate(declared[:MAX_PICTURES], 1):
         if picture.mime != _LINK:
             name, read = f"Picture {number} ({picture.source})", partial(bytes, picture.data)
-            yield _Found(
-                name, picture.source, picture.picture_type, picture.description, examine(picture.data), read
-            )
+            facts = examine(picture.data, held)
+            yield _Found(name, picture.source, picture.picture_type, picture.description, facts, read)
 
 
-def _beside(track: TrackFacts, faults: list[str]) -> Iterator[_Found]:
+def _beside(track: TrackFacts, held: int, faults: list[str]) -> Iterator[_Found]:
     for path, picture_type in (
         folder_images.pictures_among(track.sidecars, track.file.path) if track.sidecars else ()
     ):
         name = os.path.relpath(path, os.path.dirname(track.file.path))
         try:
             stat = os.stat(path)
-            facts = _examine_file(path, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+            facts = _examine_file(path, held >> 20, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
         except OSError:
             continue  # It has gone since the folder was listed, and the next scan will see that.
         except SidecarError as error:
@@ -98,8 +96,8 @@ def _beside(track: TrackFacts, faults: list[str]) -> Iterator[_Found]:
 
 
 @lru_cache(maxsize=64)
-def _examine_file(path: str, *stat: int) -> ImageFacts:
-    return examine(read_sidecar(path, MAX_IMAGE_BYTES))
+def _examine_file(path: str, held_mib: int, *stat: int) -> ImageFacts:
+    return examine(read_sidecar(path, MAX_IMAGE_BYTES), held_mib << 20)
 
 
 def _prominence(found: _Found) -> tuple[bool, bool, bool]:

@@ -21,7 +21,7 @@ class Chain:
         landmarks, metadata = self._landmarks, self._metadata
         while header := landmarks.block_header(offset):
             if len(metadata.blocks) >= MAX_BLOCKS:
-                metadata.fault(f"There are over {MAX_BLOCKS:,} blocks; the rest were skipped", offset, offset)
+                metadata.fault(f"The blocks past the limit of {MAX_BLOCKS:,} were skipped", offset, offset)
                 return self._find_frame(offset, landmarks.end) or offset
             offset, is_audio = self._after(header, metadata.add(header))
             if is_audio:

@@ -26,7 +26,10 @@ _MAX_BLOCK_LENGTH = 1 << 24
 _MAX_CUESHEET_LENGTH = 800_000
 _USUAL_PICTURE_HEADER = 4096
 _MAX_FAULT_RANGES = 100
-_TOO_MUCH = "The metadata is far larger than in any ordinary file, and part of it was skipped"
+_TOO_MUCH = (
+    f"The metadata passes the limit of {MAX_KEPT_BYTES >> 20} MiB, with text counted {_TEXT_WEIGHT}-fold, "
+    f"or of {MAX_KEPT_ITEMS:,} comments and points, and part of it was skipped"
+)
 
 
 class _Body(NamedTuple):
@@ -157,14 +160,12 @@ class Metadata:
         self.pictures += pictures
         self._picture_findings = findings or self._picture_findings
         vendor, pairs = comments.decode(self._text, "VORBIS_COMMENT")
-        counted = len(pairs) == comments.count
-        if not counted:
-            what = "A comment block declares another number of tags than could be read"
-            self.fault(what, header.offset, header.end)
+        if miscount := comments.count_fault:
+            self.fault(miscount, header.offset, header.end)
         if not all(name for name, _ in pairs):
             self.fault("A comment has no name, so it is not a tag", header.offset, header.end)
         self.comments += pairs
-        return _Body({"vendor": vendor, "comments": pairs}, comments.length if counted else None)
+        return _Body({"vendor": vendor, "comments": pairs}, None if miscount else comments.length)
 
     def _parse_comments(self, header: BlockHeader) -> VorbisComments | None:
         """Read past the declared length if the entries go on, and end where something else begins."""

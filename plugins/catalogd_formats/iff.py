@@ -94,6 +94,10 @@ def _layout(
     declared = list(_chunks(file, ByteRange(content.start + 12, content.end), order, long_audio))
     chunks = [_Chunk(name, ByteRange(body.start, min(body.end, file.size))) for name, body in declared]
     audio = _find(declared, *_AUDIO_CHUNKS)
+    if len(declared) == MAX_CHUNKS:
+        finding = malformed(f"The chunks reach the limit of {MAX_CHUNKS:,}, and any more were skipped")
+        cut = (truncated(file.size),) if is_short else ()
+        return chunks, _find(chunks, *_AUDIO_CHUNKS) or content, (finding, *cut)
     if audio and audio.end <= file.size:
         return chunks, audio, ()
     # Only two lengths that agree make it certain that the file was cut.
@@ -142,7 +146,7 @@ def _with_all_tags(
     """The format's own texts, which name no encoding, and over them an ID3 chunk."""
     texts = [text for text in texts if text.name in _TEXT_NAMES]
     if sum(text.body.length for text in texts) > MAX_TEXT_BYTES:
-        finding = malformed("The text chunks are far larger than in any ordinary file, and were skipped")
+        finding = malformed(f"The text chunks pass the limit of {MAX_TEXT_BYTES >> 20} MiB, and were skipped")
         container, texts = replace(container, findings=(*container.findings, finding)), []
     raw = [file.read(body.start, body.length).partition(b"\0")[0] for _, body in texts]
     values = zip(texts, file.text.decode(raw, "text chunks"), strict=True)

@@ -79,11 +79,13 @@ def _completed(container: Container, file: AudioFile, stream: OggStream, prefix:
     stream.headers.clear()
     if not comments:
         return replace(container, findings=(*findings, malformed("The comments cannot be read")))
-    if len(comments.entries) != comments.count:
-        findings.append(malformed("The comments declare another number of tags than could be read"))
+    if comments.count_fault:
+        findings.append(malformed(comments.count_fault))
     comments, pictures, faults = comments.take_pictures(file.text)
     if len(comments.vendor) + sum(map(len, comments.entries)) > MAX_TEXT_BYTES:
-        findings.append(malformed("The comments are far larger than in any ordinary file, and were skipped"))
+        findings.append(
+            malformed(f"The comments pass the limit of {MAX_TEXT_BYTES >> 20} MiB, and were skipped")
+        )
     else:
         container = replace(container, tags=comment_tags(comments.decode(file.text, "VORBIS_COMMENT")[1]))
     return replace(container, pictures=tuple(pictures), findings=(*findings, *faults))

@@ -16,7 +16,10 @@ MAX_READ_BYTES = 40 * 1024 * 1024
 MAX_READS = 40_000
 # No real rate is near this, and the catalog's integers are bounded.
 _MAX_RATE = 2**31
-_UNREADABLE = "The {} cannot be read, being malformed or far larger than in any ordinary file"
+_UNREADABLE = (
+    "The {} cannot be read, being malformed or past the limit of "
+    f"{MAX_READ_BYTES >> 20} MiB or {MAX_READS:,} reads"
+)
 
 _NOT_TAGS = ("filename", "filesize", "mime_type", "xmp")
 _VORBIS_NAMES = {

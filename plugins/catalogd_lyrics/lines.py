@@ -9,6 +9,7 @@ from catalogd.api import LyricLine
 MAX_BYTES = 4 << 20
 # Lines and timed words together, after repeats are written out. Each takes some 300 bytes to store.
 MAX_ITEMS = 200_000
+TOO_LONG = f"passes the limit of {MAX_BYTES >> 20} MiB or {MAX_ITEMS:,} lines and timed words"
 
 # By name, because "[Chorus: both]" has the same shape and is text.
 _HEADER = re.compile(
@@ -28,7 +29,7 @@ class LyricsError(Exception):
 def body_lines(text: str) -> Iterator[str]:
     """Each line, trimmed and without its header tags."""
     if len(text) > MAX_BYTES or text.count("\n") > MAX_ITEMS:
-        raise LyricsError("is far longer than any lyrics")
+        raise LyricsError(TOO_LONG)
     for line in map(str.strip, text.splitlines()):
         at = 0
         while header := _HEADER.match(line, at):
@@ -57,7 +58,7 @@ def arranged(lines: Iterable[tuple[int, LyricLine]]) -> tuple[LyricLine, ...]:
         items += 1 + len(line.words)
         characters += len(line.text)
         if items > MAX_ITEMS or characters > MAX_BYTES:
-            raise LyricsError("has far more lines or words than any lyrics")
+            raise LyricsError(TOO_LONG)
         kept.append((place, line))
     ordered = [line for _, line in sorted(kept, key=lambda each: each[0])]
     written = [at for at, line in enumerate(ordered) if line.text]

@@ -4,7 +4,16 @@ import re
 from collections.abc import Iterator
 
 from catalogd.api import LyricLine
-from catalogd_lyrics.lines import MAX_ITEMS, LyricsError, Words, arranged, body_lines, offset_of, timed_line
+from catalogd_lyrics.lines import (
+    MAX_ITEMS,
+    TOO_LONG,
+    LyricsError,
+    Words,
+    arranged,
+    body_lines,
+    offset_of,
+    timed_line,
+)
 
 # Three numbers alone are minutes, seconds and hundredths: hours count only before a fraction.
 _TIME = r"\s?(-)?(?:(\d{1,3}):(?=\d+:\d+[.,]))?(\d{1,4}):(\d{1,2})(?:[.,:](\d{1,6}))?\s?"
@@ -22,7 +31,7 @@ def _placed_lines(text: str) -> Iterator[tuple[int, LyricLine]]:
     place = 0
     for line in body_lines(text):
         if line.count(":") > MAX_ITEMS:
-            raise LyricsError("has far more time stamps than any lyrics")
+            raise LyricsError(TOO_LONG)
         starts, rest = _leading_stamps(line)
         if not starts:
             yield place, LyricLine(None, line)

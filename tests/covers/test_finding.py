@@ -50,7 +50,7 @@ def test_a_bomb_is_named_without_being_decoded(tmp_path):
 
 @pytest.mark.parametrize("options", [{"kind": "PNG"}, {"kind": "JPEG", "progressive": True}])
 def test_a_cut_shows_in_an_image_too_large_to_decode(monkeypatch, options):
-    monkeypatch.setattr(images, "MAX_DECODED_PIXELS", 10)
+    monkeypatch.setattr(images, "MAX_DECODING_BYTES", 10)
     data = image(77, **options)
     assert (images.examine(data).fault, images.examine(data[:-50]).fault) == (None, "is cut short or corrupt")
 

@@ -1,0 +1,168 @@
+"""Bounds what one file brings to the catalog, whichever plugins read it."""
+
+import json
+import pickle
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from catalogd.model import Enrichment, Finding, LyricLine, Lyrics, Severity
+from catalogd.readings import Description, Reading
+
+MIB = 1024 * 1024
+# A full FLAC block of text in any script fits. Storing it takes about five copies.
+MAX_TAG_BYTES = 20 * MIB
+# Blocks and foreign tags repeat the tags, so nothing is lost where their long values are cut.
+MAX_DETAIL_BYTES = 2 * MIB
+# Ten hours of timed speech take about 3 MiB.
+MAX_LYRICS_BYTES = 8 * MIB
+# What one plugin may add in fields, tags and cue tracks: a few short values are usual.
+MAX_ADDED_VALUES = 50_000
+MAX_ADDED_BYTES = 2 * MIB
+# A badly damaged file has a dozen, each with many ranges.
+MAX_FINDINGS = 100
+_LONGEST_MESSAGE = 2000
+
+_NEVER_CUT = 64
+_PIECE = 1 << 16
+_ASTRAL = re.compile("[\U00010000-\U0010ffff]")
+_to_json = json.JSONEncoder(ensure_ascii=False).encode
+# An escaped character takes at most 12 bytes, and a short value about 12 times its pickled size in memory.
+_GROWTH = 12
+_BYTES_PER_ITEM = 300
+
+
+def footprint(*values: object) -> int:
+    """Roughly the most bytes that plain values take, in memory or as JSON."""
+    return _GROWTH * len(pickle.dumps(values))
+
+
+def footprint_of(reading: Reading) -> int:
+    items = sum(len(finding.ranges) for finding in reading.findings)
+    found = reading.description
+    if not found:
+        return items * _BYTES_PER_ITEM
+    lines = found.lyrics.lines if found.lyrics else ()
+    items += len(found.cue_tracks) + sum(1 + len(line.words) for line in lines)
+    items += 10 * len(found.pictures)
+    texts = [line.text for line in lines], [(track.title, track.artist) for track in found.cue_tracks]
+    plain = found.tags, found.fields, found.blocks, found.foreign_tags, found.legacy_text
+    return items * _BYTES_PER_ITEM + footprint(plain, texts)
+
+
+def cut_to(limit: int, value: Any) -> Any:
+    """`value` itself if its text fits, or else a copy in which the longest strings end early, in "…"."""
+    sizes = sorted(map(_stored_size, _strings(value)))
+    for count, size in enumerate(sizes):
+        share = limit // (len(sizes) - count)
+        if size > max(share, _NEVER_CUT):
+            return _cut(value, max(share, _NEVER_CUT))
+        limit -= size
+    return value
+
+
+def bounded_description(description: Description, findings: list[Finding]) -> Description:
+    tags = description.tags
+    details = description.blocks, description.foreign_tags, description.legacy_text
+    if sum(map(len, _strings(tags))) * _GROWTH > MAX_TAG_BYTES:
+        tags = cut_to(MAX_TAG_BYTES, tags)
+    if tags is not description.tags:
+        findings.append(
+            _past_limit(
+                f"The tags pass the limit of {MAX_TAG_BYTES // MIB} MiB as stored, so the catalog holds "
+                "only the start of the longest. Shorten them with a tag editor."
+            )
+        )
+    elif footprint(details) <= MAX_DETAIL_BYTES:
+        return description
+    blocks, foreign_tags, legacy_text = cut_to(MAX_DETAIL_BYTES, details)
+    return replace(description, tags=tags, blocks=blocks, foreign_tags=foreign_tags, legacy_text=legacy_text)
+
+
+def bounded_enrichment(more: Enrichment, plugin: str) -> Enrichment:
+    if _adds_too_much(more):
+        finding = _past_limit(
+            f"What the {plugin} plugin adds passes the limit of {MAX_ADDED_VALUES:,} values or "
+            f"{MAX_ADDED_BYTES // MIB} MiB, and was left out. Check the file's tags and sidecars."
+        )
+        more = replace(more, tags={}, fields={}, cue_tracks=(), findings=(*more.findings, finding))
+    if more.lyrics and _lyrics_size(more.lyrics) > MAX_LYRICS_BYTES:
+        finding = _past_limit(
+            f"The lyrics pass the limit of {MAX_LYRICS_BYTES // MIB} MiB as stored, and were left out. "
+            "Replace or remove them."
+        )
+        more = replace(more, lyrics=None, findings=(*more.findings, finding))
+    return more
+
+
+def bounded_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Each once. Past the limit, errors stay before others, so that the verdict is the same."""
+    distinct = tuple(dict.fromkeys(map(_with_short_message, findings)))
+    if len(distinct) <= MAX_FINDINGS:
+        return distinct
+    firsts = {finding.code: finding for finding in reversed(distinct)}
+    ranked = sorted(distinct, key=lambda f: (f is not firsts[f.code], f.severity is not Severity.ERROR))
+    kept = dict.fromkeys([*[f for f in distinct if f.severity is Severity.ERROR][:1], *ranked])
+    message = f"There are more than the limit of {MAX_FINDINGS} findings. Mend these to see the others."
+    return (*list(kept)[: MAX_FINDINGS - 1], _past_limit(message))
+
+
+def _with_short_message(finding: Finding) -> Finding:
+    if len(finding.message) <= _LONGEST_MESSAGE:
+        return finding
+    half = _LONGEST_MESSAGE // 2
+    return replace(finding, message=f"{finding.message[:half]}…{finding.message[1 - half :]}")
+
+
+def _past_limit(message: str) -> Finding:
+    return Finding.warning("metadata-malformed", message)
+
+
+def _adds_too_much(more: Enrichment) -> bool:
+    added = more.tags, more.fields, [(track.title, track.artist) for track in more.cue_tracks]
+    values = [*more.tags.values(), *more.fields.values()]
+    count = sum(len(value) or 1 if isinstance(value, list | tuple) else 1 for value in values)
+    too_many = count + len(more.cue_tracks) > MAX_ADDED_VALUES
+    return too_many or sum(map(_stored_size, _strings(added))) > MAX_ADDED_BYTES
+
+
+def _lyrics_size(lyrics: Lyrics) -> int:
+    def size(line: LyricLine) -> int:
+        return _stored_size(line.text) * (2 if line.words else 1)
+
+    return sum(map(size, lyrics.lines))
+
+
+def _stored_size(text: str) -> int:
+    """As JSON in UTF-8 or in memory, whichever is more: one emoji makes every character take four bytes."""
+    if text.isascii() and text.isprintable():
+        return len(text) + text.count('"') + text.count("\\")
+    pieces = (text[at : at + _PIECE] for at in range(0, len(text), _PIECE))
+    stored = sum(len(_to_json(piece).encode(errors="backslashreplace")) - 2 for piece in pieces)
+    return max(stored, len(text) * (4 if _ASTRAL.search(text) else 1))
+
+
+def _strings(value: object) -> Iterator[str]:
+    pending = [value]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, list | tuple):
+            pending += value
+        elif isinstance(value, Mapping):
+            pending += (*value, *value.values())
+
+
+def _cut(value: Any, limit: int) -> Any:
+    if isinstance(value, str):
+        kept = value
+        while (size := _stored_size(kept)) > limit:
+            kept = kept[: len(kept) * limit // size - 1] + "…"
+        return kept
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(_cut(each, limit) for each in value)
+    if isinstance(value, Mapping):
+        return {_cut(name, limit): _cut(each, limit) for name, each in value.items()}
+    return value
