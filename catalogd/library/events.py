@@ -10,7 +10,7 @@ from catalogd.state import Event, EventKind, TrackState
 _QUOTED_LETTERS = 80
 _QUOTED_TAGS = 12
 # The old and new values of one event. A retag of lyrics takes a few kilobytes.
-MAX_CHANGE_BYTES = 4 * MIB
+MAX_CHANGE_BYTES, MAX_CHANGED_TAGS = 4 * MIB, 20_000
 
 
 def events_between(old: TrackState | None, new: TrackState) -> tuple[Event, ...]:
@@ -71,8 +71,8 @@ def _faults(state: TrackState) -> str:
 
 def _tag_changes(old: Tags, new: Tags) -> Json:
     pairs = ((name, list(old.get(name, ())), list(new.get(name, ()))) for name in {**old, **new})
-    changes = {name: {"old": before, "new": after} for name, before, after in pairs if before != after}
-    kept: Json = cut_to(MAX_CHANGE_BYTES, changes)
+    changes = ((name, {"old": before, "new": after}) for name, before, after in pairs if before != after)
+    kept: Json = cut_to(MAX_CHANGE_BYTES, dict(islice(changes, MAX_CHANGED_TAGS)))
     return kept
 
 

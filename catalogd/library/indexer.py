@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from catalogd.config import Config
+from catalogd.library.crowds import MAX_SHARED_SIDECARS, Crowd
 from catalogd.library.listing import Lister, Listing
 from catalogd.library.progress import Progress
 from catalogd.library.recorder import Listener, Recorder, Tally
@@ -195,9 +196,14 @@ class Indexer:
         paths = [os.path.join(listing.path, name) for listing, name in files]
         with self.database.reading() as connection:
             seen = inventory.last_seen(connection, paths)
-        return [
-            listing.request(name, seen.get(path)) for path, (listing, name) in zip(paths, files, strict=True)
-        ]
+        # Listed again, since a scan's listing has lost its unchanged files.
+        crowd_of = cache(lambda folder: Crowd(self.lister.list_or_empty(folder)))
+        requests = []
+        for path, (listing, name) in zip(paths, files, strict=True):
+            request, shared = listing.request(name, seen.get(path)), len(listing.album_paths)
+            is_crowded = shared > MAX_SHARED_SIDECARS
+            requests.append(crowd_of(listing.path).narrowed(request, shared) if is_crowded else request)
+        return requests
 
     def _finish(self, recorder: Recorder, progress: Progress, depth: Depth) -> None:
         while wanted := recorder.wanted():

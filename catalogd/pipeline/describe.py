@@ -60,7 +60,7 @@ def describe(
     for hook in plugins.hooks("catalogd_enrich"):
         with blamed_on(hook.plugin, findings):
             if enrichment := hook(track=facts):
-                enrichment = bounded_enrichment(enrichment, hook.plugin)
+                enrichment = bounded_enrichment(enrichment, hook.plugin, description.tags)
                 description = _enriched(description, enrichment)
                 findings += map(_at_most_a_warning, enrichment.findings)
     return bounded_description(_with_legacy_text(description, file, findings), findings), findings

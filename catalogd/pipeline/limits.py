@@ -5,18 +5,25 @@ import pickle
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
-from catalogd.model import Enrichment, Finding, LyricLine, Lyrics, Severity
+from catalogd.model import Enrichment, Finding, Json, LyricLine, Lyrics, Severity, Tags
 from catalogd.readings import Description, Reading
 
 MIB = 1024 * 1024
 # A full FLAC block of text in any script fits. Storing it takes about five copies.
 MAX_TAG_BYTES = 20 * MIB
+# Real files hold thousands at most. Each takes about a kilobyte of memory while a retag is recorded.
+MAX_TAG_VALUES = 30_000
 # Blocks and foreign tags repeat the tags, so nothing is lost where their long values are cut.
 MAX_DETAIL_BYTES = 2 * MIB
+# Of any one list in a block. Ten hours with a seek point each second have 36,000.
+MAX_DETAIL_ITEMS = 40_000
 # Ten hours of timed speech take about 3 MiB.
 MAX_LYRICS_BYTES = 8 * MIB
+# Lines and timed words, less two for each tag value, so that both fit in memory.
+MAX_LYRICS_ITEMS, _ITEMS_PER_TAG = 250_000, 2
 # What one plugin may add in fields, tags and cue tracks: a few short values are usual.
 MAX_ADDED_VALUES = 50_000
 MAX_ADDED_BYTES = 2 * MIB
@@ -33,9 +40,20 @@ _GROWTH = 12
 _BYTES_PER_ITEM = 300
 
 
+class _Counter:
+    written = 0
+
+    def write(self, data: bytes, /) -> None:
+        self.written += len(data)
+
+
 def footprint(*values: object) -> int:
     """Roughly the most bytes that plain values take, in memory or as JSON."""
-    return _GROWTH * len(pickle.dumps(values))
+    counter = _Counter()
+    pickler = pickle.Pickler(counter)
+    pickler.fast = True  # Remembering every object would take as much memory again.
+    pickler.dump(values)
+    return _GROWTH * counter.written
 
 
 def footprint_of(reading: Reading) -> int:
@@ -63,34 +81,36 @@ def cut_to(limit: int, value: Any) -> Any:
 
 
 def bounded_description(description: Description, findings: list[Finding]) -> Description:
-    tags = description.tags
+    tags = _first_values(description.tags)
     details = description.blocks, description.foreign_tags, description.legacy_text
     if sum(map(len, _strings(tags))) * _GROWTH > MAX_TAG_BYTES:
         tags = cut_to(MAX_TAG_BYTES, tags)
     if tags is not description.tags:
         findings.append(
             _past_limit(
-                f"The tags pass the limit of {MAX_TAG_BYTES // MIB} MiB as stored, so the catalog holds "
-                "only the start of the longest. Shorten them with a tag editor."
+                f"The tags pass the limit of {MAX_TAG_BYTES // MIB} MiB as stored, or of "
+                f"{MAX_TAG_VALUES:,} values, so the catalog holds only part. Shorten them with a tag editor."
             )
         )
     elif footprint(details) <= MAX_DETAIL_BYTES:
         return description
-    blocks, foreign_tags, legacy_text = cut_to(MAX_DETAIL_BYTES, details)
+    blocks, foreign_tags, legacy_text = cut_to(
+        MAX_DETAIL_BYTES, (tuple(map(_with_short_lists, description.blocks)), *details[1:])
+    )
     return replace(description, tags=tags, blocks=blocks, foreign_tags=foreign_tags, legacy_text=legacy_text)
 
 
-def bounded_enrichment(more: Enrichment, plugin: str) -> Enrichment:
+def bounded_enrichment(more: Enrichment, plugin: str, tags: Tags) -> Enrichment:
     if _adds_too_much(more):
         finding = _past_limit(
             f"What the {plugin} plugin adds passes the limit of {MAX_ADDED_VALUES:,} values or "
             f"{MAX_ADDED_BYTES // MIB} MiB, and was left out. Check the file's tags and sidecars."
         )
         more = replace(more, tags={}, fields={}, cue_tracks=(), findings=(*more.findings, finding))
-    if more.lyrics and _lyrics_size(more.lyrics) > MAX_LYRICS_BYTES:
+    if more.lyrics and not _lyrics_fit(more.lyrics, tags):
         finding = _past_limit(
-            f"The lyrics pass the limit of {MAX_LYRICS_BYTES // MIB} MiB as stored, and were left out. "
-            "Replace or remove them."
+            f"The lyrics pass the limit of {MAX_LYRICS_BYTES // MIB} MiB as stored, or of "
+            f"{MAX_LYRICS_ITEMS:,} lines, words and tags together, and were left out. Replace or remove them."
         )
         more = replace(more, lyrics=None, findings=(*more.findings, finding))
     return more
@@ -106,6 +126,21 @@ def bounded_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     kept = dict.fromkeys([*[f for f in distinct if f.severity is Severity.ERROR][:1], *ranked])
     message = f"There are more than the limit of {MAX_FINDINGS} findings. Mend these to see the others."
     return (*list(kept)[: MAX_FINDINGS - 1], _past_limit(message))
+
+
+def _first_values(tags: Tags) -> Tags:
+    """Each name keeps one value before any keeps a second."""
+    if sum(map(len, tags.values())) <= MAX_TAG_VALUES:
+        return tags
+    kept, spare = {}, max(MAX_TAG_VALUES - len(tags), 0)
+    for name, values in islice(tags.items(), MAX_TAG_VALUES):
+        kept[name] = values[: 1 + spare]
+        spare -= max(len(kept[name]) - 1, 0)
+    return kept
+
+
+def _with_short_lists(block: Json) -> Json:
+    return {key: each[:MAX_DETAIL_ITEMS] if isinstance(each, list) else each for key, each in block.items()}
 
 
 def _with_short_message(finding: Finding) -> Finding:
@@ -127,11 +162,12 @@ def _adds_too_much(more: Enrichment) -> bool:
     return too_many or sum(map(_stored_size, _strings(added))) > MAX_ADDED_BYTES
 
 
-def _lyrics_size(lyrics: Lyrics) -> int:
+def _lyrics_fit(lyrics: Lyrics, tags: Tags) -> bool:
     def size(line: LyricLine) -> int:
         return _stored_size(line.text) * (2 if line.words else 1)
 
-    return sum(map(size, lyrics.lines))
+    items = sum(1 + len(line.words) for line in lyrics.lines) + _ITEMS_PER_TAG * sum(map(len, tags.values()))
+    return items <= MAX_LYRICS_ITEMS and sum(map(size, lyrics.lines)) <= MAX_LYRICS_BYTES
 
 
 def _stored_size(text: str) -> int:

@@ -4,7 +4,6 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
 from typing import Any
 
 from catalogd.albums.grouping import album_title, disc_of
@@ -31,6 +30,8 @@ LABELS = {
 
 # Characters that a search sees of a file's tags, and of its lyrics. A novel has about half a million.
 MAX_SEARCHED = 2_000_000
+# Of one value. SQLite reads a whole row of `terms` whenever it compares that row's key.
+MAX_SEARCHED_VALUE = 65_536
 # A title, an artist or a date; and all of a tag's values together.
 MAX_LABEL, _MAX_LABELS = 2000, 100_000
 
@@ -46,9 +47,8 @@ Term = tuple[str, int, str, str | None, float | None]
 
 def label_tags(tags: Tags) -> Tags:
     """The tags, with no more of each than a label can use."""
-    if sum(map(len, chain(*tags.values()))) <= MAX_LABEL:
-        return tags
-    return {name: list(_label_values(values)) for name, values in tags.items()}
+    long = [name for name, values in tags.items() if sum(map(len, values)) > MAX_LABEL]
+    return {**tags, **{name: list(_label_values(tags[name])) for name in long}} if long else tags
 
 
 def _label_values(values: Sequence[str]) -> Iterator[str]:
@@ -85,14 +85,14 @@ def description_terms(track: Track, description: Description) -> Iterator[Term]:
     for name, values in named.items():
         for ordinal, value in enumerate(values):
             # Values after a long one still have their start searched.
-            term = _term(name, ordinal, value, max(room, _SORTED_LETTERS))
+            term = _term(name, ordinal, value, min(max(room, _SORTED_LETTERS), MAX_SEARCHED_VALUE))
             room -= len(term[2])
             yield term
     searched = [text for name in SEARCHED for text in named[name]]
     searched += (cue.title for cue in description.cue_tracks if cue.title)
     if not track["title"]:
         searched.append(os.path.splitext(os.path.basename(track["path"]))[0])
-    yield WORDS, 0, folded_start("\n".join(searched), MAX_SEARCHED), None, None
+    yield WORDS, 0, folded_start("\n".join(searched), MAX_SEARCHED_VALUE), None, None
     present = {
         "cover": any(not picture.damaged for picture in description.pictures),
         "lyrics": description.lyrics,

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # A 600 dpi scan of a gatefold sleeve has about 110 million.
 MAX_PIXELS = 250_000_000
-# What decoding may take, alone and beside many large pictures. Past it, only the structure is checked.
+# What decoding may take, alone and beside much other metadata. Past it, only the structure is checked.
 MAX_DECODING_BYTES, MAX_CROWDED_DECODING_BYTES = 160_000_000, 64_000_000
 _CROWD = 32 * 1024 * 1024
 THUMBNAIL_SIDE = 96
@@ -41,7 +41,7 @@ _checked: OrderedDict[tuple[str, int], ImageFacts] = OrderedDict()
 
 
 def examine(data: bytes, held: int = 0) -> ImageFacts:
-    """`held` is the bytes of embedded pictures in memory. An album's one image is decoded only once."""
+    """`held` is the memory that the file's metadata takes. An album's one image is decoded only once."""
     digest = hashlib.sha256(data).hexdigest()
     room = MAX_CROWDED_DECODING_BYTES if max(held, len(data)) > _CROWD else MAX_DECODING_BYTES
     if (digest, room) not in _checked:

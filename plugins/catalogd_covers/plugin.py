@@ -29,6 +29,8 @@ MAX_PICTURES = 200
 _OTHER = 0
 _LINK = "-->"
 _LONGEST_DESCRIPTION = 1000
+# In memory, beside its text.
+_TAG_BYTES = 600
 
 
 class _Found(NamedTuple):
@@ -50,6 +52,7 @@ def catalogd_enrich(track: TrackFacts) -> Enrichment | None:
     faults: list[str] = []
     declared = [*track.container.pictures, *(each for tag in track.foreign_tags for each in tag.pictures)]
     held = sum(len(picture.data) for picture in declared)
+    held += sum(_TAG_BYTES + 4 * len(value) for values in track.tags.values() for value in values)
     found = [*_embedded(declared, held, faults), *_beside(track, held, faults)]
     if not found and not faults:
         return None

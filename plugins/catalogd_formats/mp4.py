@@ -67,6 +67,8 @@ def _has_sound(file: AudioFile, moov: ByteRange) -> bool:
 
 
 def _findings(file: AudioFile, boxes: list[_Box], is_complete: bool) -> tuple[Finding, ...]:
+    if len(boxes) == MAX_BOXES:
+        return (malformed(f"The boxes reach the limit of {MAX_BOXES:,}, and any more were skipped"),)
     name, body = boxes[-1] if boxes else (b"", ByteRange(0, 0))
     is_streamed = file.read(body.start - 8, 4) == b"\xff" * 4
     if body.end > file.size and name in (b"mdat", b"moov", b"moof") and not is_streamed:

@@ -61,15 +61,15 @@ def test_full_blocks_of_other_kinds_give_no_finding(tmp_path):
     ("build", "limit"),
     [
         (lambda: {"COMMENT": "\1" * 4 * MIB}, "MiB as stored"),
-        (lambda: {"COMMENT": [""] * 100_001}, "limit of 100,000"),
+        (lambda: {"COMMENT": [""] * 30_000}, "30,000 values"),
+        (lambda: {"COMMENT": [""] * 100_000}, "limit of 100,000"),
         (lambda: {"LYRICS": "a\n" * 200_001}, "200,000 lines"),
     ],
-    ids=["text", "comments", "lyrics"],
+    ids=["text", "values", "comments", "lyrics"],
 )
 def test_a_finding_names_the_limit_and_the_rest_is_read(tmp_path, build, limit):
     track = read_track(write_flac(tmp_path / "a.flac", {"TITLE": "Kept"} | build()))
-    (message,) = warnings(track)
-    assert limit in message
+    assert limit in warnings(track)[0]
     assert (track["status"], track["title"]) == ("ok", "Kept")
 
 
