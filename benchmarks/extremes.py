@@ -161,6 +161,12 @@ def _everything(size: int) -> Files:
     yield "a.lrc", lrc(19_000 * size)
 
 
+def _tags_and_lyrics(size: int) -> Files:
+    tags = comments(*(b"%dCOMMENT=%b" % (n, b"Words " * 88) for n in range(3000 * size)))
+    yield "a.flac", AUDIO.file((4, tags), seek_table(4000 * size))
+    yield "a.lrc", lrc(19_000 * size)
+
+
 _LIGATURE = "\ufdfa".encode()
 _TEXTS = {
     "ASCII": b"Some Words ",
@@ -232,6 +238,7 @@ CASES: dict[str, Case] = {
         )
     ),
     "everything at once": _everything,
+    "tags and lyrics both full": _tags_and_lyrics,
     "folder: LRC for each track": _with_sidecars(2000, ".lrc", lambda n: lrc(3)),
     "folder: cue for each track": _with_sidecars(2000, ".cue", lambda n: cue(1, b"%d.flac" % n)),
     "folder: image for each track": _with_sidecars(2000, ".png", lambda n: image("PNG", 4)),

@@ -5,7 +5,7 @@ import pickle
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from catalogd.model import Enrichment, Finding, Json, LyricLine, Lyrics, Severity, Tags
@@ -22,8 +22,8 @@ MAX_DETAIL_BYTES = 2 * MIB
 MAX_DETAIL_ITEMS = 40_000
 # Ten hours of timed speech take about 3 MiB.
 MAX_LYRICS_BYTES = 8 * MIB
-# Lines and timed words, less two for each tag value, so that both fit in memory.
-MAX_LYRICS_ITEMS, _ITEMS_PER_TAG = 250_000, 2
+# Lines and timed words, less what the tags take, so that both fit in memory.
+MAX_LYRICS_ITEMS, _ITEMS_PER_TAG, _CHARACTERS_PER_ITEM = 250_000, 2, 128
 # What one plugin may add in fields, tags and cue tracks: a few short values are usual.
 MAX_ADDED_VALUES = 50_000
 MAX_ADDED_BYTES = 2 * MIB
@@ -166,7 +166,8 @@ def _lyrics_fit(lyrics: Lyrics, tags: Tags) -> bool:
     def size(line: LyricLine) -> int:
         return _stored_size(line.text) * (2 if line.words else 1)
 
-    items = sum(1 + len(line.words) for line in lyrics.lines) + _ITEMS_PER_TAG * sum(map(len, tags.values()))
+    items = sum(1 + len(line.words) for line in lyrics.lines)
+    items += sum(_ITEMS_PER_TAG + len(value) // _CHARACTERS_PER_ITEM for value in chain(*tags.values()))
     return items <= MAX_LYRICS_ITEMS and sum(map(size, lyrics.lines)) <= MAX_LYRICS_BYTES
 
 

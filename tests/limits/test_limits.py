@@ -128,3 +128,14 @@ def test_large_tags_reach_the_history_through_a_swap_of_names(library, monkeypat
     events = library.json("history", library.root / "b.flac")
     (changes,) = (event["changes"] for event in events if event["event"] == "retagged")
     assert changes == {"COMMENT": {"old": ["1" * 20_000], "new": ["short"]}}
+
+
+def test_a_track_in_a_crowded_folder_keeps_its_own_image_and_the_cover(library, monkeypatch):
+    monkeypatch.setattr("catalogd.library.indexer.MAX_SHARED_SIDECARS", 2)
+    for number in range(3):
+        write_flac(library.root / f"{number}.flac", seed=number)
+        library.put(f"{number}.png", encoded("PNG", number + 1))
+    library.put("cover.png", encoded("PNG", 9))
+    library.scan()
+    pictures = library.json("show", library.root / "1.flac")[0]["pictures"]
+    assert [picture["description"] for picture in pictures] == ["1.png", "cover.png"]
