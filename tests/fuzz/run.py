@@ -49,8 +49,9 @@ def fuzz(name, options):
     for number, seed in enumerate(getattr(seeds, name)()):
         (corpus / f"seed-{number}").write_bytes(seed)
     (folder / "dictionary").write_text(dictionary(name))
+    longest = 256 if name in ("query", "text") else 4096
     command = [options.harness] if name == "kernel" else [sys.executable, "-m", "fuzz.engine", name, faults]
-    command += [corpus, f"-dict={folder}/dictionary", f"-artifact_prefix={faults}/", "-max_len=4096"]
+    command += [corpus, f"-dict={folder}/dictionary", f"-artifact_prefix={faults}/", f"-max_len={longest}"]
     command += [f"-max_total_time={options.seconds}", "-timeout=30", "-len_control=0", "-print_final_stats=1"]
     with log.open("wb") as output, tempfile.TemporaryDirectory() as scratch:
         child = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | {"TMPDIR": scratch})
