@@ -1,6 +1,6 @@
 """The plugin contract. docs/plugins.md explains each hook."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -77,11 +77,11 @@ def catalogd_read_container(file: AudioFile, content: ByteRange) -> Container | 
 
 
 @hookspec
-def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Sequence[AudioReport]:
+def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Iterable[AudioReport]:
     """Decode each job and report on each, in order.
 
-    Jobs come several at a time so that a codec can share work between them. If this raises, each job is
-    tried again alone.
+    Jobs come several at a time so that a codec can share work between them. A report that is yielded is
+    recorded without waiting for the others. If this raises, each job that is left is tried again alone.
     """
     raise NotImplementedError
 

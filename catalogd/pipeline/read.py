@@ -1,8 +1,9 @@
 """The way of a file: layout, then audio, then description."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
+import time
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
 from catalogd.errors import reason
@@ -18,8 +19,9 @@ from catalogd.readings import Depth, FileStat, Fingerprints, Outcome, Reading, R
 
 # Files wait in memory, pictures and all, to be decoded together. Past this, those waiting go ahead.
 _METADATA_HELD = 16 * 1024 * 1024
-# Finished readings wait to be sent together, up to this footprint.
+# Finished readings wait to be sent together, up to this footprint or for this long.
 _READINGS_HELD = 8 * 1024 * 1024
+_SECONDS_HELD = 0.1
 _PROBES, _PROBE_BYTES = 8, 512
 
 _NOT_AUDIO = "The file is {}. Restore it from a backup, or remove it from the library."
@@ -43,14 +45,14 @@ class Pipeline:
     def read(self, requests: Iterable[Request]) -> Iterator[list[Reading]]:
         """One reading for each request, in groups and in no set order."""
         done: list[Reading] = []
-        held = 0
+        held, sent_at = 0, time.monotonic()
         for reading in self._readings(requests):
             done.append(reading)
             held += footprint_of(reading)
             del reading
-            if held > _READINGS_HELD:
+            if held > _READINGS_HELD or time.monotonic() - sent_at > _SECONDS_HELD:
                 yield done
-                done, held = [], 0
+                done, held, sent_at = [], 0, time.monotonic()
         if done:
             yield done
 
@@ -139,24 +141,23 @@ class Pipeline:
     def _decode(self, waiting: list[_Underway]) -> Iterator[Reading]:
         for codec in dict.fromkeys(underway.layout.codec for underway in waiting):
             group = [underway for underway in waiting if underway.layout.codec == codec]
-            try:
-                self._verify(codec, group)
-            except PLUGIN_FAULTS:
-                # One of them is at fault, and alone each shows which.
-                yield from map(self._decode_alone, group)
-            else:
-                yield from map(self._finish, group)
+            finished = 0
+            for underway in _until_fault(self._verified(codec, group)):
+                finished += 1
+                yield self._finish(underway)
+            # If any are left, one of them is at fault, and alone each shows which.
+            yield from map(self._decode_alone, group[finished:])
 
     def _decode_alone(self, underway: _Underway) -> Reading:
         try:
             with blamed_on(underway.layout.codec, underway.layout.findings):
-                self._verify(underway.layout.codec, [underway])
+                list(self._verified(underway.layout.codec, [underway]))
         except ReadError as error:
             underway.opened.close()
             return _failure(underway.request, error)
         return self._finish(underway)
 
-    def _verify(self, codec: str, group: list[_Underway]) -> None:
+    def _verified(self, codec: str, group: list[_Underway]) -> Iterator[_Underway]:
         verify = self._plugins.hook_of(codec, "catalogd_verify_audio")
         if not verify:
             raise NotImplementedError("it calls the file decodable, but has no catalogd_verify_audio")
@@ -164,9 +165,13 @@ class Pipeline:
         jobs = [
             AudioJob(each.container, printer.stream) for each, printer in zip(group, printers, strict=True)
         ]
-        for underway, printer, report in zip(group, printers, verify(jobs=jobs), strict=True):
+        reports = verify(jobs=jobs)
+        if isinstance(reports, Sized) and len(reports) != len(jobs):
+            raise ValueError(f"it gave {len(reports)} reports for {len(jobs)} files")
+        for underway, printer, report in zip(group, printers, reports, strict=True):
             underway.report = replace(report, findings=_shifted(report, -underway.container.audio.start))
             underway.prints = printer.finish()
+            yield underway
 
     def _finish(self, underway: _Underway) -> Reading:
         with closing(underway.opened):
@@ -201,6 +206,11 @@ class Pipeline:
             audio_read=underway.audio_read,
             looks_unfilled=underway.audio_read and _has_zero_runs(underway.opened.file, container),
         )
+
+
+def _until_fault(verified: Iterator[_Underway]) -> Iterator[_Underway]:
+    with suppress(*PLUGIN_FAULTS):
+        yield from verified
 
 
 def _metadata_footprint(underway: _Underway) -> int:

@@ -1,6 +1,6 @@
 """The FLAC plugin's hooks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from catalogd.api import (
     AudioFile,
@@ -43,7 +43,7 @@ def catalogd_read_container(file: AudioFile, content: ByteRange) -> Container | 
 
 
 @hookimpl
-def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Sequence[AudioReport]:
+def catalogd_verify_audio(jobs: Sequence[AudioJob]) -> Iterable[AudioReport]:
     return verify(jobs, default_decoder())
 
 

@@ -1,6 +1,6 @@
 """Verifies several streams in turn, so that their MD5s share vector lanes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from catalogd.api import AudioJob, AudioReport
 from catalogd_flac.decoding import Decoder
@@ -25,19 +25,28 @@ class _Lane:
         return None
 
 
-def verify(jobs: Sequence[AudioJob], decoder: Decoder) -> list[AudioReport]:
+def verify(jobs: Sequence[AudioJob], decoder: Decoder) -> Iterator[AudioReport]:
+    """Each report as soon as it and those before it are done."""
     reports: dict[int, AudioReport] = {}
     waiting = (_Lane(index, job, decoder) for index, job in enumerate(jobs))
     lanes: list[_Lane] = []
-    while len(reports) < len(jobs):
-        going: list[_Lane] = []
-        pieces: list[memoryview] = []
-        while len(going) < decoder.md5_lanes and (lane := lanes.pop() if lanes else next(waiting, None)):
-            if (piece := lane.next_piece()) is None:
-                reports[lane.index] = lane.verdict.report(lane.md5.digest().hex())
-            else:
-                going.append(lane)
-                pieces.append(piece)
-        decoder.update_together([lane.md5 for lane in going], pieces)
-        lanes = going
-    return [reports[index] for index in range(len(jobs))]
+    for index in range(len(jobs)):
+        while index not in reports:
+            lanes = _step(lanes, waiting, reports, decoder)
+        yield reports.pop(index)
+
+
+def _step(
+    lanes: list[_Lane], waiting: Iterator[_Lane], reports: dict[int, AudioReport], decoder: Decoder
+) -> list[_Lane]:
+    """Hash one piece of each lane. One that ends leaves its report, and its place to a waiting one."""
+    going: list[_Lane] = []
+    pieces: list[memoryview] = []
+    while len(going) < decoder.md5_lanes and (lane := lanes.pop() if lanes else next(waiting, None)):
+        if (piece := lane.next_piece()) is None:
+            reports[lane.index] = lane.verdict.report(lane.md5.digest().hex())
+        else:
+            going.append(lane)
+            pieces.append(piece)
+    decoder.update_together([lane.md5 for lane in going], pieces)
+    return going
