@@ -31,10 +31,7 @@ class Run(NamedTuple):
     samples: int
     pcm_length: int
     last_block_size: int
-    min_block_size: int  # Leaves out the last frame, which may be short, unless it is the only one.
     max_block_size: int
-    min_frame_size: int
-    max_frame_size: int
 
 
 class Md5(Protocol):

@@ -39,7 +39,6 @@ class ReferenceDecoder:
             raise ValueError("start must not be negative, and default_bits must be from 0 to 32")
         end, pcm_length, previous = start, 0, None
         block_sizes: list[int] = []
-        frame_sizes: list[int] = []
         try:
             while True:
                 header = _read_header(data, end, default_bits)
@@ -54,10 +53,9 @@ class ReferenceDecoder:
                 channels = _undo_stereo(header.assignment, [subframe.samples() for subframe in subframes])
                 pcm[pcm_length:pcm_end] = _interleave(channels, width)
                 block_sizes.append(header.block_size)
-                frame_sizes.append(frame_end - end)
                 end, pcm_length, previous = frame_end, pcm_end, header
         except _RefusedError as refusal:
-            return _summarise(refusal, end, pcm_length, block_sizes, frame_sizes)
+            return _summarise(refusal, end, pcm_length, block_sizes)
 
     def find_header(self, data: Buffer, start: int) -> int:
         candidates = (sync.start() for sync in _SYNC.finditer(data, start))
@@ -137,9 +135,7 @@ def _interleave(channels: list[list[int]], width: int) -> bytes:
     return bytes(pcm)
 
 
-def _summarise(
-    refusal: _RefusedError, end: int, pcm_length: int, block_sizes: list[int], frame_sizes: list[int]
-) -> Run:
+def _summarise(refusal: _RefusedError, end: int, pcm_length: int, block_sizes: list[int]) -> Run:
     return Run(
         stop=refusal.stop,
         end=end,
@@ -148,8 +144,5 @@ def _summarise(
         samples=sum(block_sizes),
         pcm_length=pcm_length,
         last_block_size=block_sizes[-1] if block_sizes else 0,
-        min_block_size=min(block_sizes[:-1] or block_sizes, default=0),
         max_block_size=max(block_sizes, default=0),
-        min_frame_size=min(frame_sizes, default=0),
-        max_frame_size=max(frame_sizes, default=0),
     )

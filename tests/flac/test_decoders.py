@@ -111,10 +111,8 @@ def test_returns_the_pcm_put_in(decoder, streams):
         sizes, lengths = stream.block_sizes, [len(frame) for frame in stream.frames]
         run, pcm = decode(decoder, stream.data, stream.encoder.depth, room=len(stream.pcm))
         assert pcm == stream.pcm
-        assert run == Run(
-            Stop.NO_DATA, sum(lengths), sum(lengths), len(sizes), sum(sizes), len(pcm),
-            sizes[-1], min(sizes[:-1] or sizes), max(sizes), min(lengths), max(lengths),
-        )  # fmt: skip
+        end = sum(lengths)
+        assert run == Run(Stop.NO_DATA, end, end, len(sizes), sum(sizes), len(pcm), sizes[-1], max(sizes))
 
 
 def test_every_coded_block_size():

@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
     Verdict stop;
     size_t end, reached, frames, samples, pcm_length;
-    size_t last_block_size, min_block_size, max_block_size, min_frame_size, max_frame_size;
+    size_t last_block_size, max_block_size;
 } Run;
 
 /* A row holds the largest block. The extra keeps the rows out of each other's cache sets. */

@@ -78,9 +78,8 @@ static PyObject *answer(const Path *path, const Request *request) {
     run = path->decode_run(request, &spare->workspace);
     Py_END_ALLOW_THREADS
     give_back(spare);
-    return Py_BuildValue("innnnnnnnnn", run.stop, run.end, run.reached, run.frames, run.samples,
-                         run.pcm_length, run.last_block_size, run.min_block_size, run.max_block_size,
-                         run.min_frame_size, run.max_frame_size);
+    return Py_BuildValue("innnnnnn", run.stop, run.end, run.reached, run.frames, run.samples, run.pcm_length,
+                         run.last_block_size, run.max_block_size);
 }
 
 static PyObject *decode_run(PyObject *Py_UNUSED(module), PyObject *args) {

@@ -103,12 +103,8 @@ static Verdict admit_header(const Request *request, const Run *run, const Header
 }
 
 static void count_frame(Run *run, const Header *header) {
-    size_t frame_size = run->reached - run->end;
-    run->min_block_size = run->frames ? MIN(run->min_block_size, run->last_block_size) : header->block_size;
     run->max_block_size = MAX(run->max_block_size, header->block_size);
     run->last_block_size = header->block_size;
-    run->min_frame_size = run->frames ? MIN(run->min_frame_size, frame_size) : frame_size;
-    run->max_frame_size = MAX(run->max_frame_size, frame_size);
     run->frames++;
     run->samples += header->block_size;
     run->pcm_length += pcm_bytes(header);
