@@ -4,12 +4,11 @@ import hashlib
 import os
 import re
 from base64 import b64encode
-from collections import Counter
 from importlib.resources import files
 from typing import NamedTuple, TextIO
 
 from catalogd.model import Json, Severity, Status
-from catalogd.reports.audit.gather import MISSING_MESSAGE, Audit, gravity
+from catalogd.reports.audit.gather import MISSING_MESSAGE, Audit, gravity, label
 from catalogd.reports.stats import AGE_NAMES
 from catalogd.reports.terminal import printable
 from catalogd.reports.verdicts import places, serious
@@ -39,7 +38,7 @@ def write(audit: Audit, out: TextIO) -> None:
         "basename": os.path.basename,
         "counted": counted,
         "gravity": gravity,
-        "label": _label,
+        "label": label,
         "moment": format_moment,
         "number": "{:,}".format,
         "places": places,
@@ -94,7 +93,6 @@ def _context(audit: Audit) -> Json:
         "audit": audit,
         "written_at": now(),
         "tracks": listed,
-        "kinds": Counter(map(_label, listed)),
         "cover_numbers": {track_id: numbers[digest] for track_id, digest in digests.items()},
         "covers": (b64encode(jpeg).decode() for jpeg in thumbnails.values()),
         "style": _resource("report.css"),
@@ -104,10 +102,6 @@ def _context(audit: Audit) -> Json:
         "AGE_NAMES": AGE_NAMES,
         "MISSING_MESSAGE": MISSING_MESSAGE,
     }
-
-
-def _label(track: Track) -> str:
-    return str(track["status"]) if track["failing"] else "warning"
 
 
 def _shown(value: object) -> object:

@@ -1,13 +1,12 @@
 """The report for a terminal or a mail: what needs action first, the rest in a few lines."""
 
 import os
-from collections import Counter
 from collections.abc import Iterator
 from typing import TextIO
 
 from catalogd.albums.grouping import album_artist_of, album_title
 from catalogd.model import Status
-from catalogd.reports.audit.gather import MISSING_MESSAGE, Audit
+from catalogd.reports.audit.gather import MISSING_MESSAGE, Audit, label
 from catalogd.reports.terminal import printable, styled, wrapped
 from catalogd.reports.verdicts import STATUS_STYLES, finding_lines, serious, status_counts
 from catalogd.tracks import Track
@@ -21,7 +20,7 @@ def write(audit: Audit, out: TextIO) -> None:
 
 
 def _lines(audit: Audit) -> Iterator[str]:
-    yield styled(_headline(audit), "bold")
+    yield styled(f"{audit.headline}: {audit.breakdown}." if audit.kinds else f"{audit.headline}.", "bold")
     for album in audit.albums:
         yield from ("", *_album(audit, album))
     yield ""
@@ -29,26 +28,12 @@ def _lines(audit: Audit) -> Iterator[str]:
         if not root.online:
             yield f"{styled('Offline', 'yellow')}   {printable(root.path)} cannot be checked until it is back"
     if audit.since:
-        events = (
-            ", ".join(f"{count:,} {event}" for event, count in audit.events.items()) or "nothing happened"
-        )
-        older = f"; {counted(audit.older, 'file')} with older faults not shown" * bool(audit.older)
-        yield f"Since     {format_moment(audit.since)}: {events}{older}"
+        yield f"Since     {format_moment(audit.since)}: {audit.news}"
     yield f"Library   {counted(sum(audit.summary.values()), 'track')}: {status_counts(audit.summary)}"
     if present := sum(row["tracks"] for row in audit.coverage):
         yield f"Verified  {_coverage(audit, present)}"
     if audit.notes:
         yield printable(f"Harmless  {', '.join(f'{count:,} {code}' for code, count in audit.notes.items())}")
-
-
-def _headline(audit: Audit) -> str:
-    kinds = Counter(
-        track["status"] if track["failing"] else "with warnings" for album in audit.albums for track in album
-    )
-    if not kinds:
-        return "Nothing new needs action." if audit.since else "Nothing needs action."
-    what = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
-    return f"{counted(kinds.total(), 'file')} {'needs' if kinds.total() == 1 else 'need'} action: {what}."
 
 
 def _album(audit: Audit, album: list[Track]) -> Iterator[str]:
@@ -58,9 +43,8 @@ def _album(audit: Audit, album: list[Track]) -> Iterator[str]:
         yield styled(printable(" – ".join(filter(None, (album_artist_of(album), title))) + year), "bold")
     yield styled(printable(folder), "dim" if title else "bold")
     for track in album:
-        label = track["status"] if track["failing"] else "warning"
         name = printable(os.path.relpath(track["path"], folder))
-        yield f"  {styled(label, STATUS_STYLES.get(label, 'yellow'))}  {name}"
+        yield f"  {styled(label(track), STATUS_STYLES.get(label(track), 'yellow'))}  {name}"
         if track["status"] == Status.MISSING:
             yield from wrapped(MISSING_MESSAGE, 4)
         for finding in serious(track):

@@ -1,6 +1,6 @@
 """What the report says, whatever its form."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from catalogd.store.inventory import Area
 from catalogd.store.schema import tracks
 from catalogd.store.selection import Selection
 from catalogd.tracks import Track
+from catalogd.units import counted
 
 MISSING_MESSAGE = "The file is gone. Bring it back and scan, or forget it."
 
@@ -74,6 +75,30 @@ class Audit:
         return sorted(by_album.values(), key=lambda album: -max(map(gravity, album)))
 
     @cached_property
+    def kinds(self) -> Counter[str]:
+        """The listed tracks by label, the worst first."""
+        listed = (track for album in self.albums for track in album)
+        return Counter(map(label, sorted(listed, key=gravity, reverse=True)))
+
+    @property
+    def headline(self) -> str:
+        if count := self.kinds.total():
+            return f"{counted(count, 'file')} {'needs' if count == 1 else 'need'} action"
+        return "Nothing new needs action" if self.since else "Nothing needs action"
+
+    @property
+    def breakdown(self) -> str:
+        words = {"warning": "with warnings"}
+        return ", ".join(f"{count:,} {words.get(kind, kind)}" for kind, count in self.kinds.items())
+
+    @property
+    def news(self) -> str:
+        """What has happened `since`."""
+        events = ", ".join(f"{count:,} {event}" for event, count in self.events.items())
+        older = f"; {counted(self.older, 'file')} with older faults not shown" if self.older else ""
+        return (events or "nothing happened") + older
+
+    @cached_property
     def coverage(self) -> list[Json]:
         return totals.coverage(self.connection, self.selection.where)
 
@@ -97,6 +122,10 @@ class Audit:
         else:
             verb = "accept"
         return f"{self.command} {verb} {shell_word(track['path'])}"
+
+
+def label(track: Track) -> str:
+    return str(track["status"]) if track["failing"] else "warning"
 
 
 def gravity(track: Track) -> int:
