@@ -19,7 +19,7 @@ from catalogd.library.progress import Progress
 from catalogd.library.repair.repairer import Repairer
 from catalogd.pipeline.plugins import Plugins
 from catalogd.pipeline.workers import Workers
-from catalogd.readings import Depth, ReadOptions
+from catalogd.records.readings import Depth, ReadOptions
 from catalogd.store.opening import open_database
 from catalogd.store.selection import Selection
 

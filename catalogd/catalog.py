@@ -10,8 +10,8 @@ from typing import Any, Self, TypeVar
 from sqlalchemy import Connection
 
 from catalogd.albums.grouping import summarise
+from catalogd.base.errors import CatalogdError
 from catalogd.config import default_catalog_path
-from catalogd.errors import CatalogdError
 from catalogd.query.parser import QueryError
 from catalogd.store import reader
 from catalogd.store.opening import open_database

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from catalogd.errors import CatalogdError
-from catalogd.paths import resolve
-from catalogd.units import parse_duration, parse_size
+from catalogd.base.errors import CatalogdError
+from catalogd.base.paths import resolve
+from catalogd.base.units import parse_duration, parse_size
 
 
 def _texts(value: object) -> tuple[str, ...]:

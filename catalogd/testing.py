@@ -5,14 +5,14 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from catalogd.base.units import now
 from catalogd.config import LibraryConfig
 from catalogd.library.judge import judge
 from catalogd.library.lone_files import read_one
 from catalogd.pipeline.plugins import Plugins
-from catalogd.readings import Description, ReadOptions
+from catalogd.records.readings import Description, ReadOptions
+from catalogd.records.tracks import Track, detail_values, lyrics_to_json, uncatalogued_track
 from catalogd.reports.json_output import to_json
-from catalogd.tracks import Track, detail_values, lyrics_to_json, uncatalogued_track
-from catalogd.units import now
 from catalogd_flac.synth import flac_bytes
 
 __all__ = ["read_track", "write_flac"]

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from catalogd.base.errors import CatalogdError
 from catalogd.config import Config, load_config
-from catalogd.errors import CatalogdError
 
 TEXT = '# Musique d\'été\n[library]\nroots = ["/музыка"]\njobs = 3\n'
 

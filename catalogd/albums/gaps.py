@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from catalogd.tracks import Track
+from catalogd.records.tracks import Track
 
 _SIDE = re.compile(r"([A-Za-z])(\d{1,2})")
 # A number above this is a year or a mistake, and would make hundreds of gaps.

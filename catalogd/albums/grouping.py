@@ -9,11 +9,11 @@ from typing import Any
 import xxhash
 
 from catalogd.albums.gaps import find_gaps
-from catalogd.folding import fold
+from catalogd.base.folding import fold
+from catalogd.base.paths import before_disc_label, disc_number
 from catalogd.model import Status
-from catalogd.paths import before_disc_label, disc_number
-from catalogd.readings import signed
-from catalogd.tracks import Track
+from catalogd.records.readings import signed
+from catalogd.records.tracks import Track
 
 Album = dict[str, Any]
 

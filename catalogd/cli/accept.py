@@ -1,11 +1,11 @@
 import typer
 
+from catalogd.base.units import counted
 from catalogd.cli.options import RequiredQuery, command_app
 from catalogd.cli.progress import progress_bar
 from catalogd.cli.session import Session, tell
 from catalogd.model import Severity, Status
 from catalogd.reports.terminal import printable
-from catalogd.units import counted
 
 app = command_app()
 

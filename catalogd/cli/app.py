@@ -10,8 +10,8 @@ import typer
 from typer.core import TyperGroup
 
 from catalogd import __version__
+from catalogd.base.errors import CatalogdError, reason
 from catalogd.cli.session import Session, tell
-from catalogd.errors import CatalogdError, reason
 
 COMMANDS = (
     *("scan", "watch", "status", "check", "verify", "audit", "repair", "accept", "history"),

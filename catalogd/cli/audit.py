@@ -11,12 +11,12 @@ from typing import Annotated, TextIO
 
 import typer
 
+from catalogd.base.errors import CatalogdError
+from catalogd.base.new_files import new_file
+from catalogd.base.paths import is_within, resolve
+from catalogd.base.units import ago, moment, parse_duration
 from catalogd.cli.options import Query, command_app
 from catalogd.cli.session import Session
-from catalogd.errors import CatalogdError
-from catalogd.new_files import new_file
-from catalogd.paths import is_within, resolve
-from catalogd.units import ago, moment, parse_duration
 
 app = command_app()
 

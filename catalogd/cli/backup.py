@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
+from catalogd.base.units import format_size
 from catalogd.cli.options import command_app
 from catalogd.cli.session import Session
 from catalogd.reports.terminal import printable
-from catalogd.units import format_size
 
 app = command_app()
 

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
+from catalogd.base.units import counted
 from catalogd.cli.options import Format, Jobs, TextOrJson, command_app
 from catalogd.cli.progress import progress_bar
 from catalogd.cli.session import Session
 from catalogd.model import Status
+from catalogd.records.tracks import Track
 from catalogd.reports.json_output import print_json_list
 from catalogd.reports.verdicts import status_counts, verdict_lines
-from catalogd.tracks import Track
-from catalogd.units import counted
 
 app = command_app()
 

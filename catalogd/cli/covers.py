@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from catalogd.base.errors import CatalogdError
 from catalogd.cli.options import command_app
 from catalogd.cli.session import Session, tell
-from catalogd.errors import CatalogdError
 from catalogd.reports.terminal import printable
 
 app = command_app()

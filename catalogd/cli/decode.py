@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
+from catalogd.base.errors import CatalogdError
 from catalogd.cli.options import command_app
 from catalogd.cli.session import Session, tell
-from catalogd.errors import CatalogdError
 
 app = command_app()
 
@@ -31,11 +31,11 @@ def decode(
       catalogd decode damaged.flac --salvage --output rest.wav
     """
     session = Session.of(ctx)
-    from catalogd.new_files import new_file
+    from catalogd.base.new_files import new_file
     from catalogd.pipeline.decoding import decode_file
+    from catalogd.records.tracks import findings_to_json
     from catalogd.reports.verdicts import places
     from catalogd.reports.wav import WavWriter
-    from catalogd.tracks import findings_to_json
 
     session.active_plugins()
     with new_file(output) as out:

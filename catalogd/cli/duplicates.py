@@ -1,10 +1,10 @@
 import typer
 
+from catalogd.base.units import counted, format_size
 from catalogd.cli.options import Format, Query, TextOrJson, command_app
 from catalogd.cli.session import Session
 from catalogd.reports.json_output import print_json_list
 from catalogd.reports.terminal import printable, styled
-from catalogd.units import counted, format_size
 
 app = command_app()
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from catalogd.base.units import parse_duration
 from catalogd.model import Status
 from catalogd.query.fields import EXTRAS, FIELDS
-from catalogd.units import parse_duration
 
 
 class TextOrJson(StrEnum):

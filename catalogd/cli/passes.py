@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from catalogd.base.units import counted, format_size
 from catalogd.cli.session import tell
+from catalogd.records.state import EventKind
 from catalogd.reports.terminal import printable
 from catalogd.reports.verdicts import status_counts
-from catalogd.state import EventKind
-from catalogd.units import counted, format_size
 
 if TYPE_CHECKING:
     from catalogd.library.indexer import PassResult

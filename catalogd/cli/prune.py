@@ -1,9 +1,9 @@
 import typer
 
+from catalogd.base.units import counted
 from catalogd.cli.options import Query, Yes, command_app
 from catalogd.cli.session import Session, confirm, tell
 from catalogd.reports.terminal import printable
-from catalogd.units import counted
 
 app = command_app()
 

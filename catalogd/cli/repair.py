@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from catalogd.base.errors import CatalogdError
+from catalogd.base.paths import resolve
+from catalogd.base.units import counted
 from catalogd.cli.options import Format, Query, TextOrJson, command_app
 from catalogd.cli.progress import progress_bar
 from catalogd.cli.session import Session
-from catalogd.errors import CatalogdError
-from catalogd.paths import resolve
 from catalogd.reports.json_output import print_json_list
 from catalogd.reports.terminal import printable, styled, wrapped
-from catalogd.units import counted
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

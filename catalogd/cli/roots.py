@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
+from catalogd.base.units import counted
 from catalogd.cli.options import Format, TextOrJson, Yes, command_app
 from catalogd.cli.passes import report_pass
 from catalogd.cli.progress import progress_bar
 from catalogd.cli.session import Session, confirm
 from catalogd.reports.json_output import print_json_list
 from catalogd.reports.terminal import printable
-from catalogd.units import counted
 
 app = command_app()
 

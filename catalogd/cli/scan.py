@@ -7,7 +7,7 @@ from catalogd.cli.options import Jobs, command_app
 from catalogd.cli.passes import report_pass
 from catalogd.cli.progress import progress_bar
 from catalogd.cli.session import Session
-from catalogd.readings import Depth
+from catalogd.records.readings import Depth
 
 app = command_app()
 

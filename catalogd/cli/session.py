@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from catalogd.base.errors import CatalogdError
 from catalogd.config import Config, default_catalog_path, load_config
-from catalogd.errors import CatalogdError
 from catalogd.reports.terminal import printable, shell_word
 
 if TYPE_CHECKING:

@@ -3,11 +3,11 @@ from typing import Annotated
 
 import typer
 
+from catalogd.base.units import ago
 from catalogd.cli.options import Jobs, Query, command_app, duration
 from catalogd.cli.passes import report_pass
 from catalogd.cli.progress import progress_bar
 from catalogd.cli.session import Session
-from catalogd.units import ago
 
 app = command_app()
 

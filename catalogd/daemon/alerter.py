@@ -5,14 +5,14 @@ import signal
 import subprocess
 from contextlib import suppress
 
+from catalogd.base.errors import CatalogdError
+from catalogd.base.units import counted
 from catalogd.daemon.duty import Duty
 from catalogd.daemon.log import log
-from catalogd.errors import CatalogdError
+from catalogd.records.tracks import Track
 from catalogd.reports.json_output import to_json
 from catalogd.store import outbox
 from catalogd.store.database import Database
-from catalogd.tracks import Track
-from catalogd.units import counted
 
 # Damage that another command records shows only in the catalog.
 _POLL_SECONDS = 5.0

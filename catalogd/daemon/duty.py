@@ -6,9 +6,9 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from catalogd.base.errors import CatalogdError, reason
 from catalogd.config import Config
 from catalogd.daemon.log import log
-from catalogd.errors import CatalogdError, reason
 from catalogd.model import PluginInfo
 from catalogd.store.database import Database
 from catalogd.store.opening import open_database

@@ -5,7 +5,7 @@ import threading
 import time
 
 from catalogd.library.indexer import Target
-from catalogd.readings import FileStat
+from catalogd.records.readings import FileStat
 
 # Lets a file's ctime, which is a tick coarser than our clock, be surely old enough.
 _MARGIN = 0.02

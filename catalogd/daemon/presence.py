@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from catalogd.errors import CatalogdError
+from catalogd.base.errors import CatalogdError
 from catalogd.model import Json
 
 # `status` takes the lock for an instant, which must not turn a daemon away.

@@ -6,17 +6,17 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from catalogd.base.paths import is_disc_folder, is_within
+from catalogd.base.units import counted
 from catalogd.daemon.duty import Duty, Post, Stopping
 from catalogd.daemon.hints import Hints
 from catalogd.daemon.log import log
 from catalogd.library.indexer import Indexer, Manner, PassResult, Target
 from catalogd.library.progress import Progress
-from catalogd.paths import is_disc_folder, is_within
 from catalogd.pipeline.workers import Workers
-from catalogd.readings import stat_of
-from catalogd.state import Event, EventKind
+from catalogd.records.readings import stat_of
+from catalogd.records.state import Event, EventKind
 from catalogd.store.database import Database
-from catalogd.units import counted
 
 # Workers that have had nothing to do for this long give their memory back.
 _IDLE_SECONDS = 30.0

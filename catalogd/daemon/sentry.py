@@ -4,7 +4,8 @@ import os
 import time
 from dataclasses import dataclass
 
-from catalogd import system
+from catalogd.base import system
+from catalogd.base.paths import is_within
 from catalogd.daemon import watches
 from catalogd.daemon.duty import Duty, Post
 from catalogd.daemon.hints import Hints
@@ -15,7 +16,6 @@ from catalogd.library.indexer import own_folders
 from catalogd.library.listing import Lister
 from catalogd.library.storage import Storage
 from catalogd.model import Json
-from catalogd.paths import is_within
 from catalogd.store.database import Database
 
 # Unmounting or renaming a root gives no event. Its inode is cached, so looking wakes no disk.

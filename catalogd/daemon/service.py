@@ -7,7 +7,9 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from catalogd import system
+from catalogd.base import system
+from catalogd.base.errors import CatalogdError, reason
+from catalogd.base.units import now
 from catalogd.config import Config
 from catalogd.daemon.alerter import Alerter
 from catalogd.daemon.duty import Duty, Post
@@ -18,10 +20,8 @@ from catalogd.daemon.reading import Follower, Reader, Rescanner
 from catalogd.daemon.sentry import Sentry
 from catalogd.daemon.signals import Signals
 from catalogd.daemon.verifier import Verifier
-from catalogd.errors import CatalogdError, reason
 from catalogd.model import Json
 from catalogd.pipeline.plugins import Plugins
-from catalogd.units import now
 
 _PUBLISH_SECONDS = 0.5
 # A thread that is stuck on a dead share is left behind after this.

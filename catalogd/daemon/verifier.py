@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
 
+from catalogd.base.units import counted, format_size, moment
 from catalogd.daemon import schedule
 from catalogd.daemon.duty import Post
 from catalogd.daemon.hints import Hints
@@ -15,7 +16,6 @@ from catalogd.library.indexer import Indexer
 from catalogd.store import inventory, totals
 from catalogd.store.database import Database
 from catalogd.store.schema import tracks
-from catalogd.units import counted, format_size, moment
 
 # Between slices it keeps to the rate and looks at the clock.
 _SLICE_FILES = 200

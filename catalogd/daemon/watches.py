@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 from watchdog.observers import Observer
 
-from catalogd import system
+from catalogd.base import system
+from catalogd.base.errors import reason
+from catalogd.base.paths import is_within
 from catalogd.daemon.events import EVENT_FILTER, HintingHandler
 from catalogd.daemon.hints import Hints
 from catalogd.daemon.log import log
-from catalogd.errors import reason
 from catalogd.library.listing import Lister
-from catalogd.paths import is_within
 
 WATCH_LIMIT = "The limit on watched folders is reached: raise the sysctl fs.inotify.max_user_watches."
 INSTANCE_LIMIT = "The limit on watchers is reached: raise the sysctl fs.inotify.max_user_instances."

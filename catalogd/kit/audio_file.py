@@ -2,7 +2,7 @@
 
 import os
 
-from catalogd import system
+from catalogd.base import system
 from catalogd.kit.text import TextReader
 
 # Most files' tags fit, so that parsers may make many small reads at no cost.

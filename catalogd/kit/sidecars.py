@@ -3,8 +3,8 @@
 import os
 import stat
 
-from catalogd.errors import reason
-from catalogd.units import format_size
+from catalogd.base.errors import reason
+from catalogd.base.units import format_size
 
 
 class SidecarError(Exception):

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from catalogd.model import Finding, Severity, Status
-from catalogd.readings import Fingerprints
-from catalogd.state import (
+from catalogd.records.readings import Fingerprints
+from catalogd.records.state import (
     AUDIO_REPLACED,
     SILENT_CHANGE,
     Baseline,

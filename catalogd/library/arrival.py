@@ -1,9 +1,9 @@
 """Tells a copy that is still under way from damage, for the daemon's grace period. Pure."""
 
+from catalogd.base.units import moment
 from catalogd.model import Severity, Status
-from catalogd.readings import Reading
-from catalogd.state import TrackState
-from catalogd.units import moment
+from catalogd.records.readings import Reading
+from catalogd.records.state import TrackState
 
 
 def is_arriving(before: TrackState, reading: Reading, grace_from: str) -> bool:

@@ -4,8 +4,9 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
+from catalogd.base.errors import CatalogdError
+from catalogd.base.units import now
 from catalogd.config import Config
-from catalogd.errors import CatalogdError
 from catalogd.library.judge import judge
 from catalogd.library.listing import Lister
 from catalogd.library.progress import Progress
@@ -13,9 +14,8 @@ from catalogd.library.sources import by_source
 from catalogd.library.walk import Walk
 from catalogd.model import Finding, PluginInfo
 from catalogd.pipeline.workers import Workers
-from catalogd.readings import NO_STAT, Depth, Outcome, Reading, ReadOptions, Request, stat_of
-from catalogd.tracks import Track, uncatalogued_track
-from catalogd.units import now
+from catalogd.records.readings import NO_STAT, Depth, Outcome, Reading, ReadOptions, Request, stat_of
+from catalogd.records.tracks import Track, uncatalogued_track
 
 _UNSTABLE = Finding.error(
     "read-error", "The file changed while it was read. Check it again once it is still."

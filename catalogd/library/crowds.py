@@ -3,9 +3,9 @@
 import os
 from collections import defaultdict
 
-from catalogd.folding import fold
+from catalogd.base.folding import fold
 from catalogd.library.listing import Listing
-from catalogd.readings import Request
+from catalogd.records.readings import Request
 
 # A box set's scans and cue sheets fit.
 MAX_SHARED_SIDECARS = 300

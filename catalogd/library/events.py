@@ -5,7 +5,7 @@ from itertools import islice
 
 from catalogd.model import Finding, Json, Status, Tags
 from catalogd.pipeline.limits import MIB, cut_to
-from catalogd.state import Event, EventKind, TrackState
+from catalogd.records.state import Event, EventKind, TrackState
 
 _QUOTED_LETTERS = 80
 _QUOTED_TAGS = 12

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from sqlalchemy import ColumnElement
 
+from catalogd.base.paths import is_within
 from catalogd.library.storage import Storage
-from catalogd.paths import is_within
 from catalogd.store import inventory, removal
 from catalogd.store.database import Database
 

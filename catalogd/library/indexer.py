@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from catalogd.base.paths import is_within, outermost
 from catalogd.config import Config
 from catalogd.library.crowds import MAX_SHARED_SIDECARS, Crowd
 from catalogd.library.listing import Lister, Listing
@@ -17,11 +18,10 @@ from catalogd.library.sources import by_source
 from catalogd.library.storage import Storage
 from catalogd.library.walk import Walk
 from catalogd.model import PluginInfo
-from catalogd.paths import is_within, outermost
 from catalogd.pipeline.limits import footprint_of
 from catalogd.pipeline.workers import Workers
-from catalogd.readings import Depth, FileStat, Reading, ReadOptions, Request
-from catalogd.state import EventKind
+from catalogd.records.readings import Depth, FileStat, Reading, ReadOptions, Request
+from catalogd.records.state import EventKind
 from catalogd.store import inventory
 from catalogd.store.database import Database
 from catalogd.store.known_audio import CataloguedAudio

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from catalogd.base.units import moment
 from catalogd.library.acceptance import is_among
 from catalogd.library.arrival import is_arriving, was_a_partial_copy
 from catalogd.library.events import events_between
 from catalogd.model import Finding, Severity, Status
-from catalogd.readings import Fingerprints, Outcome, Reading
-from catalogd.state import (
+from catalogd.records.readings import Fingerprints, Outcome, Reading
+from catalogd.records.state import (
     AUDIO_REPLACED,
     SILENT_CHANGE,
     Baseline,
@@ -18,7 +19,6 @@ from catalogd.state import (
     TrackState,
     whole_status,
 )
-from catalogd.units import moment
 
 NEVER = moment(0)
 

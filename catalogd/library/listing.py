@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 
 import xxhash
 
+from catalogd.base.paths import is_disc_folder, is_within
 from catalogd.config import LibraryConfig
 from catalogd.model import PluginInfo
-from catalogd.paths import is_disc_folder, is_within
-from catalogd.readings import NO_STAT, FileStat, Request, Seen, signed
+from catalogd.records.readings import NO_STAT, FileStat, Request, Seen, signed
 
 # Raise this when the host derives something new from the same file, so that the next scan catches up.
 _INDEX_VERSION = 1

@@ -6,7 +6,7 @@ from catalogd.config import LibraryConfig
 from catalogd.library.listing import Lister
 from catalogd.pipeline.plugins import Plugins
 from catalogd.pipeline.read import Pipeline
-from catalogd.readings import Reading, ReadOptions
+from catalogd.records.readings import Reading, ReadOptions
 
 
 def read_one(path: str, plugins: Plugins, config: LibraryConfig, options: ReadOptions) -> Reading:

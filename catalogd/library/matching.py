@@ -5,9 +5,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
-from catalogd.identity import keys_of_reading, keys_of_track
-from catalogd.readings import Reading
-from catalogd.state import TrackState
+from catalogd.records.identity import keys_of_reading, keys_of_track
+from catalogd.records.readings import Reading
+from catalogd.records.state import TrackState
 
 
 class Traits(NamedTuple):

@@ -7,21 +7,21 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
-from catalogd.folding import fold
-from catalogd.identity import keys_of_track
+from catalogd.base.folding import fold
+from catalogd.base.units import ago, now
 from catalogd.library import matching
 from catalogd.library.judge import judge, went_missing
 from catalogd.library.matching import Traits
 from catalogd.library.shelf import Shelf, Slot
 from catalogd.library.storage import Storage, is_absent, is_spelt_as_listed
 from catalogd.model import Status
-from catalogd.readings import NO_STAT, FileStat, Outcome, Reading, stat_of
-from catalogd.state import Decision, Event, EventKind, TrackState
+from catalogd.records.identity import keys_of_track
+from catalogd.records.readings import NO_STAT, FileStat, Outcome, Reading, stat_of
+from catalogd.records.state import Decision, Event, EventKind, TrackState
 from catalogd.store import inventory, outlines
 from catalogd.store.database import Database
 from catalogd.store.derived import label_tags
 from catalogd.store.writer import Writer
-from catalogd.units import ago, now
 
 Residents = Mapping[str, tuple[int, TrackState]]
 Listener = Callable[[str, Event], None]

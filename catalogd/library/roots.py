@@ -3,13 +3,13 @@
 import os
 from collections.abc import Sequence
 
-from catalogd.errors import CatalogdError
+from catalogd.base.errors import CatalogdError
+from catalogd.base.paths import is_within, resolve
 from catalogd.library.indexer import Indexer, PassResult, Target
 from catalogd.library.progress import Progress
 from catalogd.library.storage import Storage
 from catalogd.model import Json
-from catalogd.paths import is_within, resolve
-from catalogd.state import Event, EventKind
+from catalogd.records.state import Event, EventKind
 from catalogd.store import inventory, removal, totals
 from catalogd.store.database import Database
 from catalogd.store.writer import Writer

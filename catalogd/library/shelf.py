@@ -6,8 +6,8 @@ import tempfile
 import zlib
 from typing import IO, NamedTuple
 
-from catalogd.errors import CatalogdError, reason
-from catalogd.readings import Reading
+from catalogd.base.errors import CatalogdError, reason
+from catalogd.records.readings import Reading
 
 # Some 30,000 ordinary readings.
 _MAX_IN_MEMORY = 32 * 1024 * 1024

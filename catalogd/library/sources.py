@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cache
 
-from catalogd import system
-from catalogd.paths import is_within
+from catalogd.base import system
+from catalogd.base.paths import is_within
 from catalogd.pipeline.workers import Source
-from catalogd.readings import Request
+from catalogd.records.readings import Request
 
 # One decodes while the other reads. More would only make the heads seek.
 ROTATIONAL_READERS = 2

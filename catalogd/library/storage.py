@@ -7,10 +7,10 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from catalogd import system
+from catalogd.base import system
+from catalogd.base.paths import is_within
 from catalogd.config import LibraryConfig
 from catalogd.library.listing import clutter_test
-from catalogd.paths import is_within
 from catalogd.store import inventory, totals
 from catalogd.store.database import Database
 from catalogd.store.inventory import Area

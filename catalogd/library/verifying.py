@@ -5,7 +5,7 @@ from sqlalchemy import ColumnElement
 from catalogd.library.acceptance import accept
 from catalogd.library.indexer import Indexer, PassResult
 from catalogd.library.progress import Progress
-from catalogd.state import Decision, TrackState
+from catalogd.records.state import Decision, TrackState
 from catalogd.store import inventory
 from catalogd.store.writer import Writer
 

@@ -3,10 +3,10 @@
 import os
 from collections.abc import Collection, Iterator
 
-from catalogd import system
-from catalogd.errors import reason
+from catalogd.base import system
+from catalogd.base.errors import reason
+from catalogd.base.paths import is_within
 from catalogd.library.listing import Lister, Listing
-from catalogd.paths import is_within
 
 
 class Walk:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 
-from catalogd.errors import CatalogdError, reason
+from catalogd.base.errors import CatalogdError, reason
 from catalogd.hookspecs import AudioJob
 from catalogd.kit.audio_stream import AudioStream
 from catalogd.model import AudioReport, Pcm

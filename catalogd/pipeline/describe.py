@@ -4,16 +4,16 @@ import json
 import os
 from dataclasses import replace
 
+from catalogd.base.paths import suffix_of
 from catalogd.hookspecs import TrackFacts
 from catalogd.kit.audio_file import AudioFile
 from catalogd.model import AudioReport, Container, Enrichment, Finding, ForeignTag, Json, Severity
-from catalogd.paths import suffix_of
 from catalogd.pipeline.limits import bounded_description, bounded_enrichment
 from catalogd.pipeline.opening import Layout, blamed_on
 from catalogd.pipeline.plugins import Plugins
-from catalogd.readings import Description
-from catalogd.tags import fill_gaps
-from catalogd.tracks import detail_values, findings_to_json
+from catalogd.records.readings import Description
+from catalogd.records.tags import fill_gaps
+from catalogd.records.tracks import detail_values, findings_to_json
 
 # Enough to try another code page on. The rest is still in the file.
 _LONGEST_RAW = 64 * 1024

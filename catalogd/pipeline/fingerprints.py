@@ -5,7 +5,7 @@ import xxhash
 from catalogd.kit.audio_file import AudioFile
 from catalogd.kit.audio_stream import AudioStream
 from catalogd.model import Container
-from catalogd.readings import Fingerprints
+from catalogd.records.readings import Fingerprints
 
 # Small enough to stay in the processor's cache between the read and the hash.
 _PIECE = 512 * 1024

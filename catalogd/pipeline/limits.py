@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import Any
 
 from catalogd.model import Enrichment, Finding, Json, LyricLine, Lyrics, Severity, Tags
-from catalogd.readings import Description, Reading
+from catalogd.records.readings import Description, Reading
 
 MIB = 1024 * 1024
 # A full FLAC block of text in any script fits. Storing it takes about five copies.

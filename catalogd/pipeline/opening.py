@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from catalogd import system
-from catalogd.errors import reason
+from catalogd.base import system
+from catalogd.base.errors import reason
 from catalogd.kit.audio_file import AudioFile, ReadError
 from catalogd.kit.text import TextReader
 from catalogd.model import ByteRange, Container, Envelope, Finding, ForeignTag
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
-from catalogd.readings import FileStat, signed
+from catalogd.records.readings import FileStat, signed
 
 # A write within the same tick of the file system's clock would leave the stat as we saw it.
 _CLOCK_TICK = 0.02

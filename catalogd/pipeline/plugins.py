@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import pluggy
 
 from catalogd import hookspecs
-from catalogd.errors import reason
+from catalogd.base.errors import reason
 from catalogd.model import PluginInfo
 
 PLUGIN_FAULTS = (Exception, SystemExit)

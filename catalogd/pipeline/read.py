@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
-from catalogd.errors import reason
+from catalogd.base.errors import reason
 from catalogd.hookspecs import AudioJob
 from catalogd.kit.audio_file import AudioFile, ReadError
 from catalogd.model import AudioReport, Container, Finding
@@ -15,7 +15,16 @@ from catalogd.pipeline.describe import describe
 from catalogd.pipeline.limits import bounded_findings, footprint, footprint_of
 from catalogd.pipeline.opening import Layout, OpenFile, blamed_on, read_layout
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
-from catalogd.readings import Depth, FileStat, Fingerprints, Outcome, Reading, ReadOptions, Request, signed
+from catalogd.records.readings import (
+    Depth,
+    FileStat,
+    Fingerprints,
+    Outcome,
+    Reading,
+    ReadOptions,
+    Request,
+    signed,
+)
 
 # Files wait in memory, pictures and all, to be decoded together. Past this, those waiting go ahead.
 _METADATA_HELD = 16 * 1024 * 1024

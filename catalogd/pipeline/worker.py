@@ -6,7 +6,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
-from catalogd import system
+from catalogd.base import system
 from catalogd.pipeline.plugins import Plugins
 from catalogd.pipeline.read import Pipeline
 

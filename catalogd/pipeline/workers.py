@@ -16,12 +16,12 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Self
 
-from catalogd import system
+from catalogd.base import system
+from catalogd.base.errors import CatalogdError
 from catalogd.config import Config
-from catalogd.errors import CatalogdError
 from catalogd.pipeline.opening import plugin_failed
 from catalogd.pipeline.worker import WorkerSettings
-from catalogd.readings import Outcome, Reading, ReadOptions, Request
+from catalogd.records.readings import Outcome, Reading, ReadOptions, Request
 
 # A batch fills a codec's vector lanes, yet an interrupt loses only a second or two of work.
 _BATCH_FILES = 64

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from catalogd.errors import CatalogdError
-from catalogd.folding import fold
+from catalogd.base.errors import CatalogdError
+from catalogd.base.folding import fold
 from catalogd.query.fields import ALIASES, FIELDS, Kind
 
 # SQLite refuses an expression that is 1,000 deep. Files that a shell lists count as one term.

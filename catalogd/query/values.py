@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from math import inf, nextafter
 from typing import NamedTuple
 
-from catalogd.units import parse_duration, parse_size
+from catalogd.base.units import parse_duration, parse_size
 
 _DECIMAL = r"[-+]?\d{1,18}(?:\.\d{1,18})?"
 _DATE = re.compile(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?)(?:[ t](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?")

@@ -12,17 +12,17 @@ from itertools import count
 from pathlib import Path
 
 from catalogd.albums.grouping import album_artist_of, album_title
+from catalogd.base.errors import CatalogdError, reason
+from catalogd.base.folding import fold
+from catalogd.base.new_files import new_file
+from catalogd.base.paths import before_disc_label
 from catalogd.config import LibraryConfig
-from catalogd.errors import CatalogdError, reason
-from catalogd.folding import fold
 from catalogd.library.lone_files import read_one
 from catalogd.model import Json, Status
-from catalogd.new_files import new_file
-from catalogd.paths import before_disc_label
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
-from catalogd.readings import Depth, ReadOptions
+from catalogd.records.readings import Depth, ReadOptions
+from catalogd.records.tracks import Track
 from catalogd.reports.picture_types import FRONT, OTHER, picture_type_name
-from catalogd.tracks import Track
 
 # What Linux, Windows or a shell would misread. Names get copied to all three.
 _UNSAFE = re.compile(r'[\0-\x1f\x7f-\x9f/\\:*?"<>|\u2028-\u202e\u2066-\u2069\ud800-\udfff]')

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from catalogd.albums.grouping import ALBUM_KEYS, Album
-from catalogd.errors import CatalogdError
+from catalogd.base.errors import CatalogdError
+from catalogd.base.units import format_clock
 from catalogd.model import Json
+from catalogd.records.tracks import TRACK_KEYS, Track
 from catalogd.reports.csv_output import write_csv
 from catalogd.reports.json_output import print_json_list, to_json
 from catalogd.reports.table import Column, print_table
 from catalogd.reports.templates import Template
 from catalogd.reports.terminal import path_for_output, printable
 from catalogd.reports.verdicts import STATUS_STYLES
-from catalogd.tracks import TRACK_KEYS, Track
-from catalogd.units import format_clock
 
 _CSV_KEYS = (
     *("id", "path", "status", "title", "artists", "album", "album_artist", "date", "year", "genres"),

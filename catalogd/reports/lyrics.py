@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from catalogd.model import Json
+from catalogd.records.tracks import Track
 from catalogd.reports.terminal import printable, styled
-from catalogd.tracks import Track
 
 
 def print_lyrics(tracks: Iterator[Track], *, as_lrc: bool, word_times: bool) -> bool:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 
 from sqlalchemy import ColumnElement, Connection
 
+from catalogd.base.units import counted, format_clock, format_size
 from catalogd.model import Json
 from catalogd.reports.terminal import printable, styled
 from catalogd.reports.verdicts import resolution, status_counts
 from catalogd.store import totals
 from catalogd.store.schema import tracks
-from catalogd.units import counted, format_clock, format_size
 
 AGE_NAMES = {
     "7d": "in the last week",

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from sqlalchemy import true
 
+from catalogd.base.units import counted, epoch_of, format_moment
 from catalogd.library.storage import Storage
 from catalogd.model import Json
 from catalogd.reports.terminal import printable, styled, wrapped
@@ -11,7 +12,6 @@ from catalogd.reports.verdicts import status_counts
 from catalogd.store import outbox, totals
 from catalogd.store.database import Database
 from catalogd.store.schema import tracks
-from catalogd.units import counted, epoch_of, format_moment
 
 _UNWATCHED = {"watching": None, "advice": None}
 _WATCHING = {"events": ", followed by events", "rescans": ", followed by rescans", None: ""}

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from catalogd.folding import fold
+from catalogd.base.folding import fold
+from catalogd.base.units import format_clock
 from catalogd.query.fields import ALIASES
 from catalogd.reports.terminal import path_for_output, printable
-from catalogd.units import format_clock
 
 _PLACEHOLDER = re.compile(r"\$(?:(\$)|(\w+)|\{([^}]+)\})")
 # From a query's names to the JSON keys.

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from catalogd.base.units import counted, format_clock, format_moment, format_size
 from catalogd.model import Json
+from catalogd.records.tracks import Track
 from catalogd.reports.picture_types import picture_type_name
 from catalogd.reports.terminal import printable, styled
 from catalogd.reports.verdicts import STATUS_STYLES, byte_range, finding_lines, place, resolution
-from catalogd.tracks import Track
-from catalogd.units import counted, format_clock, format_moment, format_size
 
 # The JSON form has all of it.
 _LONGEST_VALUE = 200

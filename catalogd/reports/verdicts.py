@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from catalogd.base.units import counted, format_clock
 from catalogd.model import Json, Severity, Status
+from catalogd.records.tracks import Track
 from catalogd.reports.terminal import Style, printable, styled, wrapped
-from catalogd.tracks import Track
-from catalogd.units import counted, format_clock
 
 STATUS_STYLES: Mapping[str, Style] = {
     Status.OK: "green",

@@ -3,7 +3,7 @@
 import struct
 from typing import BinaryIO
 
-from catalogd.errors import CatalogdError
+from catalogd.base.errors import CatalogdError
 from catalogd.model import AudioReport, Pcm
 
 _PCM_GUID = bytes.fromhex("0100000000001000800000aa00389b71")

@@ -4,8 +4,8 @@ import os
 import sqlite3
 from pathlib import Path
 
-from catalogd.errors import CatalogdError
-from catalogd.new_files import partial_file, sync
+from catalogd.base.errors import CatalogdError
+from catalogd.base.new_files import partial_file, sync
 from catalogd.store.database import Database
 from catalogd.store.schema import APPLICATION_ID
 

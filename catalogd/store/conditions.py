@@ -11,7 +11,8 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Float, and_, false, func, not_, or_, select, true, type_coerce
 
-from catalogd.folding import fold, storable
+from catalogd.base.folding import fold, storable
+from catalogd.base.units import moment
 from catalogd.model import Status
 from catalogd.query import values
 from catalogd.query.fields import EXTRAS, QUANTITY_TAGS, Kind
@@ -20,7 +21,6 @@ from catalogd.store.derived import FINDING, HAS, SEARCHED, WORDS
 from catalogd.store.functions import caseless
 from catalogd.store.inventory import below
 from catalogd.store.schema import lyrics_search, terms, tracks
-from catalogd.units import moment
 
 Condition = ColumnElement[bool]
 

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, create_engine
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import StaticPool
 
-from catalogd.errors import CatalogdError
+from catalogd.base.errors import CatalogdError
 from catalogd.store.functions import register_functions
 
 # SQLite cannot be interrupted while it waits, so it waits briefly and often.

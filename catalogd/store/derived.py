@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from catalogd.albums.grouping import album_title, disc_of
-from catalogd.folding import fold, storable
+from catalogd.base.folding import fold, storable
 from catalogd.model import Tags
-from catalogd.readings import Description
-from catalogd.state import TrackState
-from catalogd.tags import date_number
-from catalogd.tracks import Track
+from catalogd.records.readings import Description
+from catalogd.records.state import TrackState
+from catalogd.records.tags import date_number
+from catalogd.records.tracks import Track
 
 # No tag's name can hold "=", so these cannot be mistaken for one.
 WORDS, FINDING, HAS = "=words", "=finding", "=has"

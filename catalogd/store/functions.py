@@ -5,7 +5,7 @@ import re
 import sqlite3
 import unicodedata
 
-from catalogd.folding import fold, storable
+from catalogd.base.folding import fold, storable
 
 
 def caseless(text: str) -> str:

@@ -22,8 +22,8 @@ from sqlalchemy import (
 )
 
 from catalogd.model import Status
-from catalogd.readings import Seen
-from catalogd.state import TrackState
+from catalogd.records.readings import Seen
+from catalogd.records.state import TrackState
 from catalogd.store.rows import SEEN_COLUMNS, SELECT_STATES, seen_from_row, state_from_row
 from catalogd.store.schema import areas, identities, tracks
 

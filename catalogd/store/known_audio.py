@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from catalogd.model import AudioReport, Json
-from catalogd.tracks import findings_from_json, findings_to_json
+from catalogd.records.tracks import findings_from_json, findings_to_json
 
 
 class CataloguedAudio(NamedTuple):

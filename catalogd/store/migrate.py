@@ -8,7 +8,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
 
-from catalogd.errors import CatalogdError, reason
+from catalogd.base.errors import CatalogdError, reason
 from catalogd.store.backup import back_up
 from catalogd.store.database import Database
 

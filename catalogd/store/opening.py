@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from catalogd.errors import CatalogdError
+from catalogd.base.errors import CatalogdError
 from catalogd.store import schema
 from catalogd.store.database import Database
 

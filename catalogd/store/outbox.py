@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from sqlalchemy import Connection, delete, func, select
 
 from catalogd.model import Status
+from catalogd.records.tracks import Track
 from catalogd.store.reader import tracks_of
 from catalogd.store.schema import alerts, history, tracks
 from catalogd.store.selection import Selection
-from catalogd.tracks import Track
 
 
 def waiting(connection: Connection) -> int:

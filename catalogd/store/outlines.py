@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sqlalchemy import Connection, func, select
 
-from catalogd.state import TrackState
+from catalogd.records.state import TrackState
 from catalogd.store import inventory
 from catalogd.store.derived import label_tags
 from catalogd.store.schema import tracks

@@ -9,9 +9,9 @@ from sqlalchemy import ColumnElement, Connection, func, select
 
 from catalogd.albums.grouping import TRACK_KEYS_USED, tell_apart
 from catalogd.model import Json, Status
+from catalogd.records.tracks import TRACK_KEYS, Track
 from catalogd.store.schema import details, history, images, tracks
 from catalogd.store.selection import Selection
-from catalogd.tracks import TRACK_KEYS, Track
 
 _ALBUM_CHUNK = 900
 

@@ -5,10 +5,10 @@ from typing import Any
 from sqlalchemy import Row, select
 
 from catalogd.model import Status
-from catalogd.readings import FileStat, Fingerprints, Seen
-from catalogd.state import Baseline, TrackState
+from catalogd.records.readings import FileStat, Fingerprints, Seen
+from catalogd.records.state import Baseline, TrackState
+from catalogd.records.tracks import findings_from_json, verdict_values
 from catalogd.store.schema import tracks
-from catalogd.tracks import findings_from_json, verdict_values
 
 _PRINTS = ("audio_length", "audio_print", "rest_print", "whole_print")
 _BASELINE = ("baseline_length", "baseline_audio", "baseline_rest", "baseline_whole", "baseline_md5")

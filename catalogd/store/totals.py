@@ -4,10 +4,10 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, case, func, select, true
 
+from catalogd.base.units import ago
 from catalogd.model import Json, Severity, Status
 from catalogd.store.inventory import PRESENT, below
 from catalogd.store.schema import history, terms, tracks
-from catalogd.units import ago
 
 VERIFIED_WITHIN = {"7d": 7, "30d": 30, "90d": 90, "1y": 365}
 

@@ -9,16 +9,16 @@ from typing import Any
 from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, select, text, update
 
 from catalogd.albums.grouping import TRACK_KEYS_USED, album_artist_of, album_key, tell_apart
-from catalogd.identity import keys_of_track
+from catalogd.base.units import now
 from catalogd.model import Status, Tags
-from catalogd.readings import Description, Reading
-from catalogd.state import Decision, Event, EventKind, TrackState
+from catalogd.records.identity import keys_of_track
+from catalogd.records.readings import Description, Reading
+from catalogd.records.state import Decision, Event, EventKind, TrackState
+from catalogd.records.tracks import described_values, detail_values, lyrics_to_json
 from catalogd.store import derived
 from catalogd.store.known_audio import report_to_json
 from catalogd.store.rows import state_to_row
 from catalogd.store.schema import alerts, details, history, identities, images, lyrics_search, terms, tracks
-from catalogd.tracks import described_values, detail_values, lyrics_to_json
-from catalogd.units import now
 
 _BUFFERED_TRACKS = 500
 # Of text, where each value also counts for the row that it takes.

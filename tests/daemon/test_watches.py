@@ -7,7 +7,7 @@ import pytest
 from watchdog.observers.inotify import InotifyEmitter, InotifyObserver
 from watchdog.observers.inotify_c import InotifyFD
 
-from catalogd import system
+from catalogd.base import system
 from catalogd.config import Config, WatchConfig
 from catalogd.daemon.duty import Post
 from catalogd.daemon.hints import Hints

@@ -40,7 +40,9 @@ def try_input(target, data, faults):
 def main(name, faults, *options):
     # Tracing is slow, so of the host only what these modules import is traced.
     with atheris.instrument_imports(include=["catalogd"]):
-        for module in ["catalogd.store.selection"] if name == "query" else ["catalogd.api", "catalogd.tags"]:
+        for module in (
+            ["catalogd.store.selection"] if name == "query" else ["catalogd.api", "catalogd.records.tags"]
+        ):
             importlib.import_module(module)
     # Plugins import much only when they need it, so this lasts for the whole run.
     with atheris.instrument_imports(include=["tinytag", *PLUGINS]):

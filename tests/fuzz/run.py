@@ -15,14 +15,14 @@ from fuzz import seeds, targets
 ROOT = Path(__file__).parents[2]
 # libFuzzer cannot see into regular expressions and tables, so it gets the words that these sources hold.
 VOCABULARIES = {
-    "flac_blocks": "catalogd/tags.py catalogd/kit/xiph.py",
+    "flac_blocks": "catalogd/records/tags.py catalogd/kit/xiph.py",
     "ogg": "catalogd/kit/xiph.py plugins/catalogd_formats/ogg.py",
     "id3": "plugins/catalogd_id3/id3*.py plugins/catalogd_id3/names.py",
     "ape": "plugins/catalogd_id3/ape.py plugins/catalogd_id3/names.py",
     "lyrics3": "plugins/catalogd_id3/lyrics3.py",
     "cue": "plugins/catalogd_cue/*.py",
     "formats": "plugins/catalogd_formats/*.py",
-    "query": "catalogd/query/*.py catalogd/units.py",
+    "query": "catalogd/query/*.py catalogd/base/units.py",
 }
 EXTREMES = (
     *(bytes(8), b"\xff" * 8, b"\x7f" + b"\xff" * 7, b"\xff" * 7 + b"\x7f", b"\x80" + bytes(7)),

@@ -10,20 +10,20 @@ from operator import xor
 from sqlalchemy import true
 
 from catalogd.albums.grouping import album_key
+from catalogd.base.errors import CatalogdError
+from catalogd.base.units import now
 from catalogd.config import LibraryConfig
-from catalogd.errors import CatalogdError
 from catalogd.library.judge import judge
 from catalogd.library.lone_files import read_one
 from catalogd.pipeline.plugins import Plugins
-from catalogd.readings import Depth, Description, ReadOptions
+from catalogd.records.readings import Depth, Description, ReadOptions
+from catalogd.records.tracks import described_values, detail_values, findings_to_json, lyrics_to_json
 from catalogd.store import reader
 from catalogd.store.derived import description_terms, sort_key
 from catalogd.store.opening import open_database
 from catalogd.store.schema import tracks
 from catalogd.store.selection import Selection, select_tracks
 from catalogd.store.writer import Writer
-from catalogd.tracks import described_values, detail_values, findings_to_json, lyrics_to_json
-from catalogd.units import now
 from catalogd_flac.synth import flac_bytes
 from catalogd_lyrics.krc import _MASK, MARKER
 from fuzz import checksums, seeds

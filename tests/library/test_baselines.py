@@ -1,7 +1,7 @@
 import os
 
 from catalogd.api import hookimpl
-from catalogd.readings import Depth
+from catalogd.records.readings import Depth
 from catalogd_flac.synth import flac_bytes, metadata, tone
 from support.home import codes, with_flip
 

@@ -1,8 +1,8 @@
-from catalogd import system
+from catalogd.base import system
 from catalogd.config import Config
 from catalogd.library.sources import ROTATIONAL_READERS, by_source
 from catalogd.pipeline.workers import Source, Workers
-from catalogd.readings import ReadOptions, Request
+from catalogd.records.readings import ReadOptions, Request
 from catalogd_flac.synth import flac_bytes
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from catalogd.pipeline import read
 from catalogd.pipeline.plugins import Plugins
-from catalogd.readings import Outcome, ReadOptions, Request
+from catalogd.records.readings import Outcome, ReadOptions, Request
 from catalogd_flac import plugin as flac
 from catalogd_flac.synth import flac_bytes, tone
 

@@ -14,7 +14,7 @@ from catalogd.cli.app import COMMANDS, app
 from catalogd.config import Config
 from catalogd.model import Status
 from catalogd.query.fields import ALIASES, FIELDS
-from catalogd.state import EventKind
+from catalogd.records.state import EventKind
 from catalogd_flac.synth import flac_bytes
 from support.home import with_flip
 from support.library import Library

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from catalogd.state import EventKind
+from catalogd.records.state import EventKind
 from catalogd.store.schema import REVISION
 from support.home import codes
 

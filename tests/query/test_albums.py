@@ -1,7 +1,7 @@
 import pytest
 
 from catalogd.catalog import open_catalog
-from catalogd.tags import date_number, read_labels
+from catalogd.records.tags import date_number, read_labels
 from catalogd_flac.synth import flac_bytes
 
 

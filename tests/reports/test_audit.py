@@ -3,7 +3,7 @@ import io
 import subprocess
 import sys
 
-from catalogd.units import now
+from catalogd.base.units import now
 from catalogd_flac.synth import flac_bytes
 from support.home import with_flip
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from catalogd.errors import CatalogdError
+from catalogd.base.errors import CatalogdError
 from catalogd.store import migrate, schema
 from catalogd.store.opening import open_database
 from catalogd_flac.synth import flac_bytes

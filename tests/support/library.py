@@ -12,7 +12,7 @@ from catalogd.library.roots import adopt_folders
 from catalogd.library.verifying import accept_selection, verify_selection
 from catalogd.pipeline.plugins import Plugins
 from catalogd.pipeline.read import Pipeline
-from catalogd.readings import Depth
+from catalogd.records.readings import Depth
 from catalogd.store import reader
 from catalogd.store.opening import open_database
 from catalogd.store.schema import tracks

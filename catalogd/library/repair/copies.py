@@ -4,15 +4,15 @@ import os
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
-from catalogd.identity import keys_of_track
 from catalogd.library.indexer import Indexer
 from catalogd.library.progress import Progress
 from catalogd.library.walk import Walk
 from catalogd.pipeline.workers import Source, Workers
-from catalogd.readings import Depth, Reading, ReadOptions, Request
-from catalogd.state import TrackState
+from catalogd.records.identity import keys_of_track
+from catalogd.records.readings import Depth, Reading, ReadOptions, Request
+from catalogd.records.state import TrackState
+from catalogd.records.tracks import Track
 from catalogd.store import inventory
-from catalogd.tracks import Track
 
 # Each may cost a decoding.
 _MOST_COPIES = 12

@@ -6,15 +6,15 @@ from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
-from catalogd.errors import reason
+from catalogd.base.errors import reason
 from catalogd.hookspecs import AudioSource, RepairJob
 from catalogd.kit.audio_file import AudioFile
 from catalogd.model import Repair, Severity
 from catalogd.pipeline.fingerprints import Fingerprinter
 from catalogd.pipeline.opening import OpenFile, read_layout
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
-from catalogd.readings import Fingerprints
-from catalogd.state import TrackState
+from catalogd.records.readings import Fingerprints
+from catalogd.records.state import TrackState
 
 _PIECE = 1024 * 1024
 _NO_PROOF = (

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement
 
+from catalogd.base.errors import reason
+from catalogd.base.paths import is_within
 from catalogd.config import LibraryConfig
-from catalogd.errors import reason
 from catalogd.library.indexer import Indexer
 from catalogd.library.lone_files import read_one
 from catalogd.library.progress import Progress
@@ -18,16 +19,15 @@ from catalogd.library.repair import writing
 from catalogd.library.repair.copies import Copies
 from catalogd.library.repair.planning import CannotRepair, plan_repair
 from catalogd.model import Severity, Status
-from catalogd.paths import is_within
 from catalogd.pipeline.opening import OpenFile
 from catalogd.pipeline.plugins import Plugins
-from catalogd.readings import Depth, FileStat, ReadOptions
-from catalogd.state import Event, EventKind, TrackState
+from catalogd.records.readings import Depth, FileStat, ReadOptions
+from catalogd.records.state import Event, EventKind, TrackState
+from catalogd.records.tracks import Track
 from catalogd.store import inventory, reader
 from catalogd.store.schema import tracks
 from catalogd.store.selection import Selection
 from catalogd.store.writer import Writer
-from catalogd.tracks import Track
 
 _BEYOND_REPAIR = {
     Status.MISSING: "The file is gone. Restore it from a backup, or run `catalogd prune`.",

@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from catalogd.base.new_files import partial_file, rename_unless_taken, sync, sync_folder
 from catalogd.library.repair.planning import CannotRepair, Plan
-from catalogd.new_files import partial_file, rename_unless_taken, sync, sync_folder
-from catalogd.readings import FileStat, stat_of
+from catalogd.records.readings import FileStat, stat_of
 
 CHANGED = "The file has changed since the catalog last read it. Scan it, then repair again."
 _LONGEST_NAME = 230

@@ -7,14 +7,14 @@ from base64 import b64encode
 from importlib.resources import files
 from typing import NamedTuple, TextIO
 
+from catalogd.base.units import counted, format_clock, format_moment, format_size, now
 from catalogd.model import Json, Severity, Status
+from catalogd.records.tracks import Track
 from catalogd.reports.audit.gather import MISSING_MESSAGE, Audit, gravity, label
 from catalogd.reports.stats import AGE_NAMES
 from catalogd.reports.terminal import printable
 from catalogd.reports.verdicts import places, serious
 from catalogd.store import reader
-from catalogd.tracks import Track
-from catalogd.units import counted, format_clock, format_moment, format_size, now
 
 # In percent of a timeline: two pixels on the narrowest one. Marks nearer than this are merged.
 _LEAST_MARK = 1.2

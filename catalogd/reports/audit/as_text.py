@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from catalogd.albums.grouping import album_artist_of, album_title
+from catalogd.base.units import counted, format_moment
 from catalogd.model import Status
+from catalogd.records.tracks import Track
 from catalogd.reports.audit.gather import MISSING_MESSAGE, Audit, label
 from catalogd.reports.terminal import printable, styled, wrapped
 from catalogd.reports.verdicts import STATUS_STYLES, finding_lines, serious, status_counts
-from catalogd.tracks import Track
-from catalogd.units import counted, format_moment
 
 _RECENT = ("7d", "30d")
 

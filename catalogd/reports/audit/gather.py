@@ -6,14 +6,14 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
+from catalogd.base.units import counted
 from catalogd.model import Json, Status
+from catalogd.records.tracks import Track
 from catalogd.reports.terminal import shell_word
 from catalogd.store import inventory, reader, totals
 from catalogd.store.inventory import Area
 from catalogd.store.schema import tracks
 from catalogd.store.selection import Selection
-from catalogd.tracks import Track
-from catalogd.units import counted
 
 MISSING_MESSAGE = "The file is gone. Bring it back and scan, or forget it."
 

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from catalogd.folding import storable
+from catalogd.base.folding import storable
 from catalogd.model import Tags
 
 _ALBUM_ARTIST = ("ALBUMARTIST", "ALBUM ARTIST", "ALBUM_ARTIST", "ALBUM-ARTIST")

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from catalogd.errors import CatalogdError, reason
+from catalogd.base.errors import CatalogdError, reason
 
 _TAKEN = "It already exists, and is never overwritten"
 

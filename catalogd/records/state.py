@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from catalogd.model import Finding, Json, Severity, Status, Tags
-from catalogd.readings import NO_STAT, Description, FileStat, Fingerprints
+from catalogd.records.readings import NO_STAT, Description, FileStat, Fingerprints
 
 # The findings that come of a comparison with the past, and not of the file alone.
 SILENT_CHANGE, AUDIO_REPLACED = "silent-change", "audio-replaced"

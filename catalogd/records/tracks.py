@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from catalogd.model import Finding, Json, Lyrics, Picture, Severity, Span
-from catalogd.readings import Description
-from catalogd.state import TrackState
-from catalogd.tags import Labels, read_labels
+from catalogd.records.readings import Description
+from catalogd.records.state import TrackState
+from catalogd.records.tags import Labels, read_labels
 
 Track = dict[str, Any]
 

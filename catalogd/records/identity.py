@@ -7,8 +7,8 @@ import os
 
 import xxhash
 
-from catalogd.readings import FileStat, Fingerprints, Reading, signed
-from catalogd.state import TrackState
+from catalogd.records.readings import FileStat, Fingerprints, Reading, signed
+from catalogd.records.state import TrackState
 
 
 def keys_of_track(state: TrackState) -> set[int]:
