@@ -43,7 +43,9 @@ class _Commands(TyperGroup):
                 return super().invoke(ctx)
             finally:
                 sys.stdout.flush()
-        except (typer.Exit, typer.Abort, typer.TyperException):
+        except (typer.Exit, typer.Abort, typer.TyperException) as error:
+            if (option := getattr(error, "option_name", None)) in ("--db", "--config"):
+                tell(f"{option} goes before the command: catalogd {option} FILE {ctx.invoked_subcommand}")
             raise
         except BrokenPipeError:
             _discard_output()

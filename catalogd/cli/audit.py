@@ -20,7 +20,9 @@ from catalogd.cli.session import Session
 
 app = command_app()
 
-_REPORT = re.compile(rb'.* needs? action|\{"summary"|\xef\xbb\xbfid,path,|<!doctype html>', re.IGNORECASE)
+_REPORT = re.compile(
+    rb'.* needs? action|No track to|\{"summary"|\xef\xbb\xbfid,path,|<!doctype html>', re.IGNORECASE
+)
 
 
 class AuditFormat(StrEnum):
@@ -44,8 +46,8 @@ def audit(
     ctx: typer.Context,
     query: Query = None,
     output_format: Annotated[
-        AuditFormat, typer.Option("--format", help="How to write it.")
-    ] = AuditFormat.TEXT,
+        AuditFormat | None, typer.Option("--format", help="Default: by the suffix of --output, or else text.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it to a file.")
     ] = None,
@@ -75,12 +77,12 @@ def audit(
         "csv": as_data.write_csv,
         "html": as_html.write,
     }
-    database = session.open()
+    database, suffix = session.open(), output.suffix[1:].lower() if output else ""
     with database.reading() as connection:
-        report = Audit(connection, session.select(database, query), since, session.command)
+        report = Audit(connection, session.select_some(database, query), since, session.command)
         if output or not (quiet and report.is_all_well):
             with _destination(output, [root.path for root in report.roots]) as out:
-                write[output_format](report, out)
+                write.get(output_format or suffix, as_text.write)(report, out)
         failing = report.failing
     raise typer.Exit(1 if failing else 0)
 

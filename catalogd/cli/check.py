@@ -52,4 +52,4 @@ def check(
             for track in tracks:
                 print("\n".join(verdict_lines(track)))
             print(f"Checked {counted(counts.total(), 'file')}: {status_counts(counts)}.")
-    raise typer.Exit(1 if counts[Status.DAMAGED] or counts[Status.UNREADABLE] else 0)
+    raise session.verdict(failing=bool(counts[Status.DAMAGED] or counts[Status.UNREADABLE]))

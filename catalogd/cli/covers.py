@@ -27,7 +27,12 @@ def covers() -> None:
 @app.command()
 def export(
     ctx: typer.Context,
-    arguments: Annotated[list[str] | None, typer.Argument(metavar="DIR QUERY", show_default=False)] = None,
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="DIR QUERY", help="The first word is DIR, unless it has the form field:value."
+        ),
+    ] = None,
     every_picture: Annotated[
         bool, typer.Option("--all", help="Every picture, not only the front cover.")
     ] = False,

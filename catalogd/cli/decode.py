@@ -13,7 +13,7 @@ app = command_app()
 @app.command()
 def decode(
     ctx: typer.Context,
-    file: Annotated[str, typer.Argument(metavar="FILE")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The audio file.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="OUT", help="The file to write. It must not exist.")
     ],
@@ -37,6 +37,8 @@ def decode(
     from catalogd.reports.verdicts import places
     from catalogd.reports.wav import WavWriter
 
+    if str(output) == "-":
+        raise CatalogdError("--output needs a file: audio is kept only once all of it has been checked.")
     session.active_plugins()
     with new_file(output) as out:
         wav = WavWriter(out)

@@ -1,3 +1,4 @@
+import sys
 from itertools import islice
 from typing import Annotated
 
@@ -18,9 +19,7 @@ def ls(
     albums: Annotated[
         bool, typer.Option("--albums", "-a", help="List albums, with the gaps in their numbering.")
     ] = False,
-    limit: Annotated[
-        int | None, typer.Option(min=0, max=2**62, metavar="N", help="List at most this many.")
-    ] = None,
+    limit: Annotated[int | None, typer.Option(min=0, metavar="N", help="List at most this many.")] = None,
     output_format: Annotated[str, typer.Option("--format", "-f", metavar="FORMAT", help=_FORMATS)] = "table",
     null: Annotated[
         bool, typer.Option("--null", "-0", help="The same as --format paths0, for xargs -0.")
@@ -52,6 +51,7 @@ def ls(
     from catalogd.store import reader
     from catalogd.store.selection import CatalogTagNames
 
+    limit = limit and min(limit, sys.maxsize)
     printer, database = printer_for("paths0" if null else output_format, albums=albums), session.open()
     with database.reading() as connection:
         selection, tags = session.select(database, query), CatalogTagNames(connection)

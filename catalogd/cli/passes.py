@@ -12,6 +12,7 @@ from catalogd.reports.verdicts import status_counts
 
 if TYPE_CHECKING:
     from catalogd.library.indexer import PassResult
+    from catalogd.store.database import Database
 
 _NAMED_FILES = 10
 
@@ -25,24 +26,37 @@ def report_pass(verb: str, result: PassResult, seconds: float) -> None:
         )
     for folder, cause in result.unreadable_folders.items():
         tell(f"Cannot read the folder {folder}: {cause}. Its tracks are left as they were.")
+    if result.without_plugin:
+        tracks = counted(result.without_plugin, "track")
+        tell(f"Passed over {tracks} whose format's plugin is not in use. See `catalogd plugins`.")
     if tally.unstable:
         tell(f"{counted(len(tally.unstable), 'file')} changed while being read. The next scan takes them.")
     files = counted(tally.statuses.total() + result.unchanged, "file")
     rate = f", reading {format_size(tally.bytes_read)} at {format_size(tally.bytes_read / seconds)}/s"
     print(f"{verb} {files} in {seconds:.1f} s{rate if tally.bytes_read else ''}.")
     changes = [f"{tally.events[kind]:,} {kind}" for kind in EventKind if tally.events[kind]]
-    if changes or result.unchanged:
-        print(
-            "  Changes:  " + ", ".join(changes + [f"{result.unchanged:,} unchanged"] * bool(result.unchanged))
-        )
+    if result.unchanged:
+        changes.append(f"{result.unchanged:,} unchanged")
+    if changes:
+        print("  Changes:  " + ", ".join(changes))
     if tally.statuses:
         print(f"  Verdicts: {status_counts(tally.statuses)}")
     if result.left:
         print(f"The time is up, with {counted(result.left, 'file')} left for the next run.")
     if tally.failing:
-        print("Not whole:")
+        print("Not intact:")
         for path in sorted(tally.failing)[:_NAMED_FILES]:
             print(f"  {printable(path)}")
         if len(tally.failing) > _NAMED_FILES:
             print(f"  and {len(tally.failing) - _NAMED_FILES:,} more")
         print("`catalogd audit` says what is wrong and what to do.")
+
+
+def recall_failing(database: Database) -> None:
+    """A scan that reads nothing bad must not look like a clean bill of health."""
+    from catalogd.store import totals
+    from catalogd.store.schema import tracks
+
+    with database.reading() as connection:
+        if count := totals.count(connection, tracks.c.needs_action, tracks.c.failing):
+            print(f"Earlier passes found {counted(count, 'file')} not intact. See `catalogd audit`.")

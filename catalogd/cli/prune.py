@@ -1,3 +1,5 @@
+from typing import Annotated
+
 import typer
 
 from catalogd.base.units import counted
@@ -9,7 +11,14 @@ app = command_app()
 
 
 @app.command()
-def prune(ctx: typer.Context, query: Query = None, yes: Yes = False) -> None:
+def prune(
+    ctx: typer.Context,
+    query: Query = None,
+    yes: Yes = False,
+    ignored: Annotated[
+        bool, typer.Option("--ignored", help="Forget instead the tracks that library.ignore passes over.")
+    ] = False,
+) -> None:
     """Forget missing files, with their baselines. Asks first.
 
     Tracks of an offline root are kept. So is the history.
@@ -20,15 +29,19 @@ def prune(ctx: typer.Context, query: Query = None, yes: Yes = False) -> None:
       catalogd prune ~/Music/Podcasts --yes
     """
     session = Session.of(ctx)
-    from catalogd.library.forgetting import forget_missing, prunable
+    from catalogd.library import forgetting
 
     session.require_catalog()
     database = session.open(writable=True)
-    doomed, kept = prunable(session.storage(database), database, session.select(database, query).where)
-    if kept:
-        tell(f"Keeping {counted(kept, 'missing track')} whose drive is offline or whose file is back.")
+    storage, where = session.storage(database), session.select(database, query).where
+    if ignored:
+        doomed, forget = forgetting.ignored(storage, database, where), forgetting.forget_tracks
+    else:
+        (doomed, kept), forget = forgetting.prunable(storage, database, where), forgetting.forget_missing
+        if kept:
+            tell(f"Keeping {counted(kept, 'missing track')} whose drive is offline or whose file is back.")
     for path in doomed.values():
         print(printable(path))
     if doomed and not yes:
-        confirm(f"Forget {counted(len(doomed), 'missing track')}?")
-    print(f"Forgot {counted(forget_missing(database, doomed), 'track')}.")
+        confirm(f"Forget {counted(len(doomed), 'ignored track' if ignored else 'missing track')}?")
+    print(f"Forgot {counted(forget(database, doomed), 'track')}.")

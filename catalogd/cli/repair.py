@@ -47,8 +47,8 @@ def repair(
 ) -> None:
     """Mend damaged files, where the result can be proved.
 
-    It undoes flipped bits, and takes frames from copies. With neither --output nor --in-place it only says
-    what can be repaired. Exits with 1 if a file is left as it was.
+    It undoes flipped bits, and takes frames from copies. A file must have been scanned first. With neither
+    --output nor --in-place it only says what can be repaired. Exits with 1 if a file is left as it was.
 
     \b
     Examples:
@@ -90,7 +90,10 @@ def _print_results(results: Iterable[Result]) -> None:
                 else f"written to {result.written}"
             )
             print(" " * 10, printable(where), flush=True)
-    if written or not repairable:
-        print(f"Repaired {written:,} of {counted(total, 'file')}." if total else "Nothing needs repair.")
+    if written:
+        print(f"Repaired {written:,} of {counted(total, 'file')}.")
+    elif total:
+        how = ", with --output or --in-place" if repairable else ""
+        print(f"{repairable:,} of {counted(total, 'file')} can be repaired{how}.")
     else:
-        print(f"{repairable:,} of {counted(total, 'file')} can be repaired, with --output or --in-place.")
+        print("The catalog knows of nothing to repair.")

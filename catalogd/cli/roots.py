@@ -89,4 +89,4 @@ def move(
     with progress_bar() as progress:
         result = move_root(indexer, area, new, progress)
     report_pass("Scanned", result, time.monotonic() - started)
-    raise typer.Exit(2 if result.offline else 0)
+    raise session.verdict(incomplete=bool(result.offline))

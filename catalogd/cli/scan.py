@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from catalogd.cli.options import Jobs, command_app
-from catalogd.cli.passes import report_pass
+from catalogd.cli.passes import recall_failing, report_pass
 from catalogd.cli.progress import progress_bar
 from catalogd.cli.session import Session
 from catalogd.records.readings import Depth
@@ -43,4 +43,6 @@ def scan(
     with progress_bar() as progress:
         result = indexer.scan(targets, progress, Depth.INDEX if no_verify else Depth.SCAN)
     report_pass("Scanned", result, time.monotonic() - started)
-    raise typer.Exit(2 if result.offline else 0)
+    if not result.tally.failing:
+        recall_failing(indexer.database)
+    raise session.verdict(incomplete=bool(result.offline))

@@ -42,6 +42,12 @@ def confirm(question: str) -> None:
         raise typer.Exit
 
 
+def _no_match(query: Sequence[str]) -> str:
+    if path := next((word for word in query if os.path.exists(word)), None):
+        return f"No track matches. If {path} is not in the catalog yet, `catalogd scan` its folder first."
+    return "No track matches."
+
+
 class Session(ExitStack):
     def __init__(self, catalog_path: Path | None, config_path: Path | None) -> None:
         super().__init__()
@@ -111,7 +117,7 @@ class Session(ExitStack):
         selection = self.select(database, query)
         with database.reading() as connection:
             if query and not totals.count(connection, selection.where):
-                tell("No track matches.")
+                tell(_no_match(query))
         return selection
 
     @cached_property
@@ -127,7 +133,14 @@ class Session(ExitStack):
                 tell(f"The {entry.name} plugin failed to load, and is left out: {entry.error}")
             elif entry.info and entry.info.warning:
                 tell(entry.info.warning)
+        installed = {entry.name for entry in self.plugins.entries}
+        for name in sorted(set(self.config.plugins.disabled) - installed):
+            tell(f"plugins.disabled names {name!r}, which is not installed. `catalogd plugins` lists them.")
         return self.plugins.active
+
+    def verdict(self, *, failing: bool = False, incomplete: bool = False) -> typer.Exit:
+        """How a command that reads files ends. Without one of our own plugins it has passed some over."""
+        return typer.Exit(2 if incomplete or self.plugins.lacks_a_built_in else int(failing))
 
     def workers(self, jobs: int | None = None, *, early: bool = False) -> Workers:
         """Started when there is work, or `early`, so that they load while the command does."""

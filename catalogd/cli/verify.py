@@ -59,4 +59,4 @@ def verify(
             deadline=None if budget is None else started + budget,
         )
     report_pass("Verified", result, time.monotonic() - started)
-    raise typer.Exit(2 if result.offline else 1 if result.tally.failing else 0)
+    raise session.verdict(failing=bool(result.tally.failing), incomplete=bool(result.offline))

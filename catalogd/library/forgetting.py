@@ -22,6 +22,24 @@ def prunable(storage: Storage, database: Database, where: ColumnElement[bool]) -
     return doomed, len(missing) - len(doomed)
 
 
+def ignored(storage: Storage, database: Database, where: ColumnElement[bool]) -> dict[int, str]:
+    """The tracks that no scan visits any more, because of a name on their way from every root."""
+    with database.reading() as connection:
+        held = inventory.paths_where(connection, where)
+    roots = storage.roots()
+
+    def is_passed_over(path: str) -> bool:
+        ways = [path.removeprefix(root).split("/") for root in roots if is_within(path, root)]
+        return bool(ways) and all(any(map(storage.is_clutter, filter(None, way))) for way in ways)
+
+    return {track_id: path for track_id, path in held.items() if is_passed_over(path)}
+
+
+def forget_tracks(database: Database, track_ids: Iterable[int]) -> int:
+    with database.writing() as connection:
+        return removal.delete_tracks(connection, track_ids)
+
+
 def forget_missing(database: Database, track_ids: Iterable[int]) -> int:
     """One that has returned meanwhile stays."""
     with database.writing() as connection:

@@ -44,6 +44,7 @@ class PassResult:
     unchanged: int = 0
     attempted: int = 0
     left: int = 0
+    without_plugin: int = 0
     offline: list[str] = field(default_factory=list)
     unreadable_folders: dict[str, str] = field(default_factory=dict)
 

@@ -22,7 +22,7 @@ class Storage:
     """The roots, the mounts within them, and which of them are online."""
 
     def __init__(self, database: Database, config: LibraryConfig) -> None:
-        self._database, self._configured, self._is_clutter = database, config.roots, clutter_test(config)
+        self._database, self._configured, self.is_clutter = database, config.roots, clutter_test(config)
 
     def areas(self) -> list[Area]:
         """As last seen."""
@@ -132,9 +132,9 @@ class Storage:
 
     def _holds_a_file(self, top: str) -> bool:
         for _, folders, names in os.walk(top):
-            if not all(map(self._is_clutter, names)):
+            if not all(map(self.is_clutter, names)):
                 return True
-            folders[:] = [name for name in folders if not self._is_clutter(name)]
+            folders[:] = [name for name in folders if not self.is_clutter(name)]
         return False
 
 

@@ -6,7 +6,7 @@ from catalogd.library.acceptance import accept
 from catalogd.library.indexer import Indexer, PassResult
 from catalogd.library.progress import Progress
 from catalogd.records.state import Decision, TrackState
-from catalogd.store import inventory
+from catalogd.store import inventory, totals
 from catalogd.store.writer import Writer
 
 
@@ -30,6 +30,7 @@ def verify_selection(
     offline = indexer.storage.offline()
     with indexer.database.reading() as connection:
         result.offline = [area for area in offline if inventory.some_paths(connection, area, 1, where)]
+        result.without_plugin = totals.count(connection, where, ~inventory.readable_with(indexer.plugins, ()))
     return result
 
 

@@ -44,6 +44,7 @@ class Plugins:
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
         self._manager.add_hookspecs(hookspecs)
         self.entries: list[PluginEntry] = []
+        self.lacks_a_built_in = False
 
     @classmethod
     def installed(cls, disabled: Collection[str] = ()) -> Self:
@@ -57,6 +58,7 @@ class Plugins:
                 plugins.add(point.name, point.load(), point)
             except PLUGIN_FAULTS as error:
                 plugins.entries.append(PluginEntry(point.name, _package_version(point), reason(error)))
+                plugins.lacks_a_built_in |= bool(point.dist and point.dist.name == hookspecs.PROJECT)
         plugins.entries.sort(key=lambda entry: entry.name)
         return plugins
 

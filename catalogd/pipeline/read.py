@@ -33,7 +33,7 @@ _READINGS_HELD = 8 * 1024 * 1024
 _SECONDS_HELD = 0.1
 _PROBES, _PROBE_BYTES = 8, 512
 
-_NOT_AUDIO = "The file is {}. Restore it from a backup, or remove it from the library."
+_NOT_AUDIO = "The file is {}. If it is broken, restore it from a backup or remove it from the library."
 
 
 @dataclass(slots=True)

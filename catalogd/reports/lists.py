@@ -51,7 +51,7 @@ class Printer(NamedTuple):
 def printer_for(name: str, *, albums: bool) -> Printer:
     printers = _ALBUM_PRINTERS if albums else _TRACK_PRINTERS
     if "$" in name:
-        template = Template(name, ALBUM_KEYS if albums else TRACK_KEYS)
+        template = Template(name, ALBUM_KEYS if albums else (*TRACK_KEYS, "bitrate", "mtime"))
         line_of = (lambda album: template.fill(_with_gaps_as_text(album))) if albums else template.fill
         return Printer(template.keys or ["id"], _lines(line_of), template.others)
     if name not in printers:

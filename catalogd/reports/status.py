@@ -57,7 +57,7 @@ def status_lines(status: Json) -> Iterator[str]:
         if root["advice"]:
             yield from wrapped(root["advice"], 10)
     if status["failing"]:
-        yield f"Not whole {counted(status['failing'], 'file')}; see `catalogd audit`"
+        yield f"Failing   {counted(status['failing'], 'file')}; see `catalogd audit`"
 
 
 def prometheus_lines(status: Json) -> Iterator[str]:

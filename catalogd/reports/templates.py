@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from catalogd.base.folding import fold
-from catalogd.base.units import format_clock
+from catalogd.base.units import format_clock, moment
 from catalogd.query.fields import ALIASES
 from catalogd.reports.terminal import path_for_output, printable
 
@@ -14,6 +14,7 @@ _PLACEHOLDER = re.compile(r"\$(?:(\$)|(\w+)|\{([^}]+)\})")
 _KEYS = {"artist": "artists", "genre": "genres", "md5": "md5_decoded", "finding": "findings"} | {
     name: f"{name}_at" for name in ("added", "verified", "last_good")
 }
+_FORMS: Mapping[str, Callable[[Any], str]] = {"bitrate": "{:.0f}".format, "mtime": moment}
 
 Record = Mapping[str, Any]
 
@@ -53,9 +54,8 @@ class Template:
         self.keys += [key] * (key not in self.keys)
         if key == "path":
             return lambda record: path_for_output(record["path"])
-        if name == "length":
-            return lambda record: "" if record[key] is None else format_clock(record[key])
-        return lambda record: _text(record[key])
+        shown = format_clock if name == "length" else _FORMS.get(key, _text)
+        return lambda record: "" if record[key] is None else shown(record[key])
 
 
 def _tag(record: Record, *names: str) -> object:

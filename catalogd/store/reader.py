@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 from catalogd.albums.grouping import TRACK_KEYS_USED, tell_apart
 from catalogd.model import Json, Status
 from catalogd.records.tracks import TRACK_KEYS, Track
+from catalogd.store.conditions import COLUMNS
 from catalogd.store.schema import details, history, images, tracks
 from catalogd.store.selection import Selection
 
@@ -23,7 +24,7 @@ def tracks_of(
     limit: int | None = None,
 ) -> Iterator[Track]:
     query = (
-        select(*(tracks.c[key] for key in keys))
+        select(*(tracks.c[key] if key in tracks.c else COLUMNS[key] for key in keys))
         .where(selection.where)
         .order_by(*selection.order)
         .limit(limit)

@@ -106,3 +106,11 @@ def test_the_shell_completes_commands_and_fields(home):
 
     assert completed("catalogd ver") == ["verify"]
     assert completed("catalogd ls gen") == ["genre:"]
+
+
+def test_a_template_has_the_fields_that_json_lacks(library):
+    os.utime(library.put("a.flac", flac_bytes()), (0, 86400))
+    library.scan()
+    bitrate, mtime = library.run("ls", "--format", "$bitrate $mtime", "--limit", "9" * 30).stdout.split()
+    assert mtime == "1970-01-02T00:00:00.000Z"
+    assert len(library.json("ls", f"bitrate:{int(bitrate) - 1}..{int(bitrate) + 1}")) == 1

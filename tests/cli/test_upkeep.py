@@ -56,3 +56,50 @@ def test_a_root_moves_to_its_copy_or_is_forgotten(library):
     assert "not a root" in library.run("roots", "remove", library.root, exits=2).stderr
     library.run("roots", "remove", new)
     assert library.tracks() == {} and library.json("roots") == [] and (new / "a.flac").exists()
+
+
+def test_without_the_flac_plugin_nothing_ends_as_if_all_were_well(library):
+    library.index(flac_bytes())
+    library.env["CATALOGD_DECODER"] = "abacus"
+    for command in (["scan"], ["verify"], ["check", library.root]):
+        assert "abacus" in library.run(*command, exits=2).stderr
+    del library.env["CATALOGD_DECODER"]
+    library.configure('[plugins]\ndisabled = ["flac", "ID3"]')
+    told = library.run("verify").stderr
+    assert "Passed over 1 track" in told and "'ID3', which is not installed" in told
+    assert library.statuses() == {"a.flac": "ok"}
+
+
+def test_a_file_outside_the_catalog_gets_no_all_clear(library):
+    library.index(flac_bytes())
+    stranger = library.folder / "download.flac"
+    stranger.write_bytes(with_flip(flac_bytes()))
+    for command in ("audit", "repair"):
+        done = library.run(command, stranger)
+        assert "scan` its folder first" in done.stderr and "Nothing needs" not in done.stdout
+
+
+def test_a_rescan_recalls_known_damage(library):
+    library.index(with_flip(flac_bytes()))
+    assert "found 1 file not intact" in library.run("scan").stdout
+
+
+def test_ignored_tracks_are_pruned_only_when_asked(library):
+    for seed, name in enumerate(["Podcasts/a.flac", "Podcasts/Kept/b.flac", "c.flac"]):
+        library.index(flac_bytes(seed), name)
+    kept = str(library.root / "Podcasts/Kept")
+    library.configure(f'[library]\nignore = ["Pod*", "{library.root.name}"]\nroots = ["{kept}"]')
+    library.run("prune", "--yes")
+    assert len(library.tracks()) == 3
+    library.run("prune", "--ignored", "--yes")
+    assert set(library.tracks()) == {"Podcasts/Kept/b.flac", "c.flac"}
+
+
+def test_a_report_takes_its_format_from_its_name(library):
+    library.index(flac_bytes())
+    library.run("audit", "--output", "report.HTML")
+    assert (library.folder / "report.HTML").read_text().startswith("<!doctype html>")
+
+
+def test_a_global_option_after_the_command_gets_a_hint(home):
+    assert "catalogd --db FILE ls" in home.run("ls", "--db", "x", exits=2).stderr

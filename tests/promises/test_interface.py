@@ -5,6 +5,7 @@ import enum
 import inspect
 from importlib import import_module
 from pathlib import Path
+from typing import get_args, get_type_hints
 
 import pytest
 import typer
@@ -45,8 +46,10 @@ def command_lines(command, name):
     for parameter in command.params:
         flags = [flag for flag in parameter.opts if flag.startswith("-")]
         yield from (f"flag {name} {flag}" for flag in flags)
-        if isinstance(parameter.default, enum.Enum):
-            yield from (f"format {name} {choice}" for choice in type(parameter.default))
+        hint = get_type_hints(command.callback).get(parameter.name)
+        for kind in get_args(hint) or [hint]:
+            if isinstance(kind, enum.EnumType):
+                yield from (f"format {name} {choice}" for choice in kind)
     children = {each: command.get_command(None, each) for each in COMMANDS} if name == "catalogd" else None
     for child_name, child in (children or getattr(command, "commands", {})).items():
         yield from command_lines(child, f"{name} {child_name}")

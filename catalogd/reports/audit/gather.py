@@ -84,6 +84,8 @@ class Audit:
     def headline(self) -> str:
         if count := self.kinds.total():
             return f"{counted(count, 'file')} {'needs' if count == 1 else 'need'} action"
+        if not any(self.summary.values()):
+            return "No track to report on"
         return "Nothing new needs action" if self.since else "Nothing needs action"
 
     @property
