@@ -23,9 +23,9 @@ from sqlalchemy import (
 
 from catalogd.model import Status
 from catalogd.records.readings import Seen
-from catalogd.records.state import TrackState
+from catalogd.records.state import Event, EventKind, TrackState
 from catalogd.store.rows import SEEN_COLUMNS, SELECT_STATES, seen_from_row, state_from_row
-from catalogd.store.schema import areas, identities, tracks
+from catalogd.store.schema import areas, history, identities, tracks
 
 _VALUES_PER_STATEMENT = 900
 _RAW_PATH = type_coerce(tracks.c.path, LargeBinary)
@@ -155,6 +155,13 @@ def known_by(connection: Connection, keys: Iterable[int]) -> set[int]:
         for chunk in chunks(keys)
         for found in connection.scalars(query.where(identities.c.key.in_(chunk)))
     }
+
+
+def events_after(connection: Connection, track_id: int, time: str) -> list[Event]:
+    query = select(*history.c["event", "detail", "changes"]).where(
+        history.c.track_id == track_id, history.c.time > time
+    )
+    return [Event(EventKind(kind), detail, changes) for kind, detail, changes in connection.execute(query)]
 
 
 def later_copies(connection: Connection, old: str, new: str) -> list[int]:

@@ -160,3 +160,28 @@ def test_a_zeroed_head_is_damage_that_only_a_whole_copy_mends(library, repair):
     assert content(repair(copies=[MINE])["a.flac"]) == MINE
     padded = flac_bytes(2, blocks=[(1, bytes(4096))])
     assert library.index(with_hole(padded, 0, 4096), "b.flac")["status"] == "damaged"
+
+
+def test_a_retag_survives_although_the_file_always_had_a_warning(library, repair):
+    old, new = b"JUNKJUNK" + MINE, b"JUNKJUNK" + MINE.replace(b"Mine", b"Ours")
+    library.index(old)
+    library.index(with_flip(new))
+    assert content(repair(copies=[old])["a.flac"]) == new
+
+
+def test_a_retag_after_rot_is_not_undone(library, repair):
+    library.index(MINE)
+    library.rot("a.flac", MINE.replace(b"Mine", b"Mind"))
+    library.verify()
+    library.index(MINE.replace(b"Mine", b"Ours"))
+    result = repair(copies=[MINE])["a.flac"]
+    assert not result.repairable and "undo the tag changes" in result.message
+
+
+@pytest.mark.parametrize("has_md5", [True, False])
+def test_a_replaced_recording_is_not_brought_back(library, repair, has_md5):
+    new = flac_bytes(5, 0.5) if has_md5 else with_hole(flac_bytes(5, 0.5), 26, 16)
+    library.index(MINE)
+    library.index(new)
+    library.index(with_hole(new, 20_000))
+    assert not repair(copies=[MINE])["a.flac"].repairable

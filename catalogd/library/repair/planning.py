@@ -14,14 +14,19 @@ from catalogd.pipeline.fingerprints import Fingerprinter
 from catalogd.pipeline.opening import OpenFile, read_layout
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
 from catalogd.records.readings import Fingerprints
-from catalogd.records.state import TrackState
+from catalogd.records.state import Event, TrackState
 
 _PIECE = 1024 * 1024
 _NO_PROOF = (
-    "Nothing could prove a repair: the file stores no MD5, and was damaged before the catalog first read it. "
+    "Nothing could prove a repair: the file stores no MD5, and the catalog never saw this audio intact. "
     "Restore it from a backup."
 )
 _NEEDS_COPY = "Only an intact copy of the file can mend it. Name a folder that has one with --from DIR."
+_NEEDS_BACKUP = "The catalog never saw this file intact, so it cannot prove a copy. Restore it from a backup."
+_RETAGGED = (
+    "Only a whole copy could mend it, and that would undo the tag changes in `catalogd history`. "
+    "Restore it from a backup yourself, and make them again."
+)
 
 
 class CannotRepair(Exception):
@@ -35,9 +40,14 @@ class Plan(NamedTuple):
 
 
 def plan_repair(
-    damaged: AudioFile, state: TrackState, copy_paths: Sequence[str], plugins: Plugins, files: ExitStack
+    damaged: AudioFile,
+    state: TrackState,
+    retags: Sequence[Event],
+    copy_paths: Sequence[str],
+    plugins: Plugins,
+    files: ExitStack,
 ) -> Plan:
-    """The copies stay open in `files`, for the plan to read."""
+    """`retags` came after the baseline. The copies stay open in `files`, for the plan to read."""
     copies = []
     for path in copy_paths:
         with suppress(OSError):
@@ -46,37 +56,37 @@ def plan_repair(
                 copies.append(AudioSource(file, container))
     layout = read_layout(damaged, plugins)
     own = AudioSource(damaged, layout.container) if layout.container else None
-    if plan := _from_the_baselines_bytes(own, state, copies):
+    if plan := _from_the_baselines_bytes(own, state, retags, copies):
         return plan
-    md5s = frozenset(filter(None, (state.md5_stored, state.baseline.md5 if state.baseline else None)))
-    if not md5s and not state.baseline:
+    # The file keeps its metadata, so where that has an MD5, no other would do.
+    md5 = state.md5_stored or (state.baseline.md5 if state.baseline else None)
+    if not md5 and not state.baseline:
         raise CannotRepair(_NO_PROOF)
+    advice = _NEEDS_BACKUP if not state.baseline else _RETAGGED if retags else _NEEDS_COPY
     if state.baseline and state.prints and state.prints.audio == state.baseline.prints.audio:
-        raise CannotRepair(f"The audio is as it was; the damage is in the metadata. {_NEEDS_COPY}")
+        raise CannotRepair(f"The audio is as it was; the damage is in the metadata. {advice}")
     hook = plugins.hook_of(layout.codec, "catalogd_repair_audio")
-    if not own or not hook or not md5s or _has_faults(own, Severity.ERROR):
-        raise CannotRepair(_NEEDS_COPY)
+    if not own or not hook or not md5 or _faults(own, Severity.ERROR):
+        raise CannotRepair(advice)
     try:
-        repair: Repair | None = hook(job=RepairJob(own, tuple(copies), md5s))
+        repair: Repair | None = hook(job=RepairJob(own, tuple(copies), frozenset({md5})))
     except PLUGIN_FAULTS as error:
         raise CannotRepair(f"The repair failed: {reason(error)}.") from error
     if not repair or not repair.audio:
-        raise CannotRepair(repair.message if repair else _NEEDS_COPY)
+        raise CannotRepair(repair.message if repair else advice)
     return _with_own_metadata(own, repair.message, repair.audio)
 
 
 def _from_the_baselines_bytes(
-    own: AudioSource | None, state: TrackState, copies: list[AudioSource]
+    own: AudioSource | None, state: TrackState, retags: Sequence[Event], copies: list[AudioSource]
 ) -> Plan | None:
     """For any format: a copy has the very bytes that the file had when it was last good."""
     if not state.baseline:
         return None
     good = state.baseline.prints
-    # Taking all of a copy would undo a retag that came after the damage.
-    may_take_all = not own or _has_faults(own) or state.lost_rest or _has_metadata_of(state, good)
     for copy in copies:
         prints = _fingerprints(copy) if copy.container.audio.length == good.audio_length else None
-        if prints and prints.whole == good.whole and may_take_all:
+        if prints and prints.whole == good.whole and _may_take_all(copy, own, state, retags):
             return Plan(
                 f"restored from {copy.file.path}", partial(_pieces, copy.file, 0, copy.file.size), True
             )
@@ -86,15 +96,23 @@ def _from_the_baselines_bytes(
     return None
 
 
-def _has_faults(own: AudioSource, *severities: Severity) -> bool:
+def _may_take_all(
+    copy: AudioSource, own: AudioSource | None, state: TrackState, retags: Sequence[Event]
+) -> bool:
+    """Only if the file's own metadata is the baseline's, or is damaged and holds no later work."""
+    if not own or (state.prints and state.baseline and state.prints.rest == state.baseline.prints.rest):
+        return True
+    if state.lost_rest:
+        return not retags
+    # Damage that only wipes tags out is recorded as a retag too.
+    has_new_tags = any(change["new"] for retag in retags for change in (retag.changes or {}).values())
+    serious = Severity.ERROR, Severity.WARNING
+    return not has_new_tags and bool(_faults(own, *serious) - _faults(copy, *serious))
+
+
+def _faults(source: AudioSource, *severities: Severity) -> set[str]:
     """In its metadata. With an error there, the audio alone would not make it playable."""
-    return any(
-        each.severity in (severities or (Severity.ERROR, Severity.WARNING)) for each in own.container.findings
-    )
-
-
-def _has_metadata_of(state: TrackState, good: Fingerprints) -> bool:
-    return bool(state.prints and state.prints.rest == good.rest)
+    return {each.message for each in source.container.findings if each.severity in severities}
 
 
 def _can_swap_audio(own: AudioSource, state: TrackState, good: Fingerprints) -> bool:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -80,6 +81,11 @@ class Repairer:
     def _repair(self, track: Track, state: TrackState) -> Result:
         if state.status is not Status.DAMAGED:
             raise CannotRepair(_BEYOND_REPAIR.get(state.status, writing.CHANGED))
+        with self._indexer.database.reading() as connection:
+            events = inventory.events_after(connection, track["id"], state.last_good_at or "")
+        retags = [event for event in events if event.kind is EventKind.RETAGGED]
+        if any(event.kind is EventKind.REPLACED for event in events):
+            state = replace(state, baseline=None)  # It is of the recording that this one replaced.
         # Behind a link, it is the file itself that needs mending.
         path = Path(os.path.realpath(state.path))
         before, check = path.stat(), partial(self._check, state)
@@ -88,7 +94,7 @@ class Repairer:
             if not opened.stat == FileStat.of(before) == state.stat:
                 raise CannotRepair(writing.CHANGED)
             plan = plan_repair(
-                opened.file, state, self.copies.of(track["id"], state, track), self._plugins, files
+                opened.file, state, retags, self.copies.of(track["id"], state, track), self._plugins, files
             )
             summary = plan.summary + ("" if plan.restores_metadata else _what_remains(state))
             if self._output:
