@@ -2,10 +2,10 @@
 
 import os
 from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from catalogd.records.identity import keys_of_reading, keys_of_track
+from catalogd.records.identity import keys_of_reading, keys_of_track, lookalike_keys
 from catalogd.records.readings import Reading
 from catalogd.records.state import TrackState
 
@@ -18,18 +18,29 @@ class Traits(NamedTuple):
     rest: bytes | None
     name: str
     title: tuple[str, ...]
+    lookalike_keys: set[int]
+
+    @property
+    def all_keys(self) -> set[int]:
+        return self.keys | self.lookalike_keys
 
 
-Likeness = Callable[[Traits], Hashable]
+Round = Callable[[Traits], Iterable[Hashable]]
 
-CERTAIN: Sequence[Likeness] = (lambda each: each.inode, lambda each: (each.rest, each.name))
-ANY: Sequence[Likeness] = (
+
+def _same_key_and(*names: str) -> Round:
+    return lambda traits: ((key, *(getattr(traits, name) for name in names)) for key in traits.keys)
+
+
+CERTAIN: Sequence[Round] = (_same_key_and("inode"), _same_key_and("rest", "name"))
+ANY: Sequence[Round] = (
     *CERTAIN,
-    lambda each: each.rest,
-    lambda each: (each.title, each.name),
-    lambda each: each.title,
-    lambda each: each.name,
-    lambda each: None,
+    _same_key_and("rest"),
+    _same_key_and("title", "name"),
+    _same_key_and("title"),
+    _same_key_and("name"),
+    _same_key_and(),
+    lambda traits: traits.lookalike_keys,
 )
 
 
@@ -37,31 +48,32 @@ def traits_of_reading(reading: Reading) -> Traits:
     title = reading.description.tags.get("TITLE", ()) if reading.description else ()
     rest = reading.prints.rest if reading.prints else None
     inode = (reading.device, reading.stat.inode)
-    return Traits(keys_of_reading(reading), inode, rest, os.path.basename(reading.path), tuple(title))
+    looks = lookalike_keys(reading.prints, reading.md5_stored, reading.path)
+    return Traits(keys_of_reading(reading), inode, rest, os.path.basename(reading.path), tuple(title), looks)
 
 
-def _traits_of_track(state: TrackState) -> Traits:
+def traits_of_track(state: TrackState) -> Traits:
+    title = state.tags.get("TITLE", ())
     rest = state.prints.rest if state.prints else None
     inode = (state.device, state.stat.inode)
-    return Traits(
-        keys_of_track(state), inode, rest, os.path.basename(state.path), tuple(state.tags.get("TITLE", ()))
-    )
+    looks = lookalike_keys(state.prints, state.md5_stored, state.path)
+    return Traits(keys_of_track(state), inode, rest, os.path.basename(state.path), tuple(title), looks)
 
 
 def pair_up(
-    arrivals: Mapping[str, Traits], departed: Mapping[int, TrackState], likenesses: Sequence[Likeness]
+    arrivals: Mapping[str, Traits], departed: Mapping[int, TrackState], rounds: Sequence[Round]
 ) -> dict[str, int]:
-    """Each path to the id of its track. Partners share an identity key, and the most alike pair first."""
-    free = {track_id: _traits_of_track(state) for track_id, state in sorted(departed.items())}
+    """Each path to the id of its track. In each round, partners share one of the marks that it gives."""
+    free = {track_id: traits_of_track(state) for track_id, state in sorted(departed.items())}
     pairs: dict[str, int] = {}
-    for likeness in likenesses:
+    for marks_of in rounds:
         queues: defaultdict[Hashable, deque[int]] = defaultdict(deque)
         for track_id, traits in free.items():
-            for key in traits.keys:
-                queues[key, likeness(traits)].append(track_id)
+            for mark in marks_of(traits):
+                queues[mark].append(track_id)
         for path, traits in arrivals.items() if free else ():
-            for key in traits.keys:
-                queue = queues.get((key, likeness(traits)))
+            for mark in marks_of(traits):
+                queue = queues.get(mark)
                 while queue and path not in pairs:
                     if free.pop(track_id := queue.popleft(), None):
                         pairs[path] = track_id

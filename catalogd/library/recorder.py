@@ -147,12 +147,13 @@ class Recorder:
         departed, changed = self._twins(connection, arrivals)
         vacant = {path: traits for path, traits in arrivals.items() if not _is_present(residents.get(path))}
         pairs = matching.pair_up(vacant, departed, matching.CERTAIN)
-        in_doubt = {key for state in (*departed.values(), *changed.values()) for key in keys_of_track(state)}
+        twins = map(matching.traits_of_track, (*departed.values(), *changed.values()))
+        in_doubt = {key for twin in twins for key in twin.all_keys}
         self._unread |= {track_id: state.path for track_id, state in changed.items()}
         for path, (reading, traits) in strangers.items():
             if path in pairs:
                 self._save(writer, (pairs[path], departed[pairs[path]]), reading)
-            elif path not in residents and not traits.keys & in_doubt:
+            elif path not in residents and not traits.all_keys & in_doubt:
                 self._save(writer, None, reading)
             else:
                 title = tuple(label_tags({"TITLE": traits.title})["TITLE"])
@@ -193,7 +194,7 @@ class Recorder:
         self, connection: Connection, arrivals: Mapping[str, Traits]
     ) -> tuple[dict[int, TrackState], dict[int, TrackState]]:
         """Tracks with the audio of any arrival: those that have left their path, and those changed there."""
-        keys = {key for traits in arrivals.values() for key in traits.keys}
+        keys = {key for traits in arrivals.values() for key in traits.all_keys}
         twins = outlines.states(connection, inventory.known_by(connection, keys) - self._staying)
         gone = self._storage.gone_among(
             (state.path for state in twins.values() if state.status is not Status.MISSING), emptied_too=True

@@ -1,7 +1,10 @@
 """Which folders are the library."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from sqlalchemy import Connection
 
 from catalogd.base.errors import CatalogdError
 from catalogd.base.paths import is_within, resolve
@@ -9,8 +12,8 @@ from catalogd.library.indexer import Indexer, PassResult, Target
 from catalogd.library.progress import Progress
 from catalogd.library.storage import Storage
 from catalogd.model import Json
-from catalogd.records.state import Event, EventKind
-from catalogd.store import inventory, removal, totals
+from catalogd.records.state import Decision, Event, EventKind
+from catalogd.store import inventory, outlines, removal, totals
 from catalogd.store.database import Database
 from catalogd.store.writer import Writer
 
@@ -75,7 +78,7 @@ def remembered_area(storage: Storage, named: str, configured: Sequence[str]) -> 
 
 
 def move_root(indexer: Indexer, old: str, named: str, progress: Progress) -> PassResult:
-    """Declare the tracks of `old` gone from there, so that a scan of the folder named finds them."""
+    """A track goes to its own place in the folder named. If no file is there, the scan looks for it."""
     require_folders([named])
     storage = indexer.storage
     new = spelling_within(storage.roots(), named)
@@ -83,15 +86,19 @@ def move_root(indexer: Indexer, old: str, named: str, progress: Progress) -> Pas
         raise CatalogdError(f"{old} and {new} overlap. A plain `catalogd scan` follows such a move.")
     with indexer.database.reading() as connection:
         moving = inventory.paths_where(connection, inventory.below(old) & inventory.PRESENT)
-    if moving and not any(os.path.isfile(new + path.removeprefix(old)) for path in moving.values()):
+    places = {track_id: new + path.removeprefix(old) for track_id, path in moving.items()}
+    places = {track_id: path for track_id, path in places.items() if os.path.isfile(path)}
+    if moving and not places:
         raise CatalogdError(f"{new} is not a copy of {old}: none of its files is in the same place there.")
     adopt_folders(storage, [new])
     with indexer.database.writing() as connection:
         # If the copy was scanned first, its tracks give way to the older ones and their baselines.
         removal.delete_tracks(connection, inventory.later_copies(connection, old, new))
-        Writer(connection).vacate(moving)
+        carried = _carry_over(connection, places)
+        Writer(connection).vacate(moving.keys() - carried)
         storage.forget(connection, old)
     result = indexer.scan([Target(new)], progress)
+    result.tally.events[EventKind.MOVED] += len(carried)
     with indexer.database.writing() as connection:
         writer = Writer(connection)
         for track_id, path in inventory.paths_where(connection, inventory.below(old)).items():
@@ -100,3 +107,19 @@ def move_root(indexer: Indexer, old: str, named: str, progress: Progress) -> Pas
                 result.tally.failing.append(path)
         writer.flush()
     return result
+
+
+def _carry_over(connection: Connection, places: Mapping[int, str]) -> set[int]:
+    """By place and not by audio, so that a file which was copied badly meets its baseline."""
+    writer, carried = Writer(connection), set()
+    for chunk in inventory.chunks(places):
+        taken = inventory.last_seen(connection, [places[track_id] for track_id in chunk])
+        for track_id, state in outlines.states(connection, chunk).items():
+            if places[track_id] not in taken:
+                moved = replace(
+                    outlines.completed(connection, track_id, state), path=places[track_id], inputs=0
+                )
+                writer.save(track_id, Decision(moved, (Event(EventKind.MOVED, f"from {state.path}"),)))
+                carried.add(track_id)
+    writer.flush()
+    return carried

@@ -26,6 +26,13 @@ def keys_of_reading(reading: Reading) -> set[int]:
     return keys | _file(reading.device, reading.stat)
 
 
+def lookalike_keys(prints: Fingerprints | None, md5_stored: str | None, path: str) -> set[int]:
+    """All that is left of a file with no MD5 whose audio was damaged on its way. Alone it proves nothing."""
+    if md5_stored or not prints or not prints.audio_length:
+        return set()
+    return {_key((prints.rest, prints.audio_length, os.fsencode(os.path.basename(path))))}
+
+
 def _sound(prints: Fingerprints | None, *md5s: str | None) -> set[int]:
     """A stored MD5 counts, so that a file damaged on its way is still known."""
     keys = {_key(md5) for md5 in md5s if md5}

@@ -1,7 +1,8 @@
+import os
 import shutil
 
 from catalogd_flac.synth import flac_bytes
-from support.home import with_flip
+from support.home import mp3_frames, with_flip
 
 
 def ids(library):
@@ -96,3 +97,23 @@ def test_a_linked_folder_that_becomes_a_root_is_not_indexed_twice(library):
     before = library.index(flac_bytes(1), "link/a.flac")
     library.scan(other, library.root)
     assert ids(library) == {"../other/a.flac": before["id"]}
+
+
+def test_a_file_with_no_md5_that_was_copied_badly_meets_its_baseline(library):
+    before = library.index(mp3_frames(1), "old/a.mp3")
+    library.put("kept.flac", flac_bytes())
+    old, new = library.root / "old/a.mp3", library.put("new/a.mp3", with_flip(mp3_frames(1)))
+    os.utime(new, ns=(0, old.stat().st_mtime_ns))
+    old.unlink()
+    library.scan()
+    track = library.tracks()["new/a.mp3"]
+    assert (track["id"], track["status"]) == (before["id"], "damaged")
+
+
+def test_lookalikes_that_swap_names_keep_their_tracks(library):
+    first, second = library.index(mp3_frames(1), "x/a.mp3"), library.index(mp3_frames(2), "y/a.mp3")
+    library.put("x/a.mp3", mp3_frames(2))
+    library.put("y/a.mp3", mp3_frames(1))
+    library.scan()
+    found = {name: (track["id"], track["findings"]) for name, track in library.tracks().items()}
+    assert found == {"x/a.mp3": (second["id"], []), "y/a.mp3": (first["id"], [])}

@@ -110,3 +110,7 @@ def with_flip(data, offset=-100):
     changed = bytearray(data)
     changed[offset] ^= 4
     return bytes(changed)
+
+
+def mp3_frames(seed):
+    return b"".join(b"\xff\xfb\x90\x00" + bytes([seed, number]) * 206 + b"." for number in range(30))
