@@ -4,13 +4,14 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from itertools import groupby
 from typing import Any
 
 import xxhash
 
 from catalogd.albums.gaps import find_gaps
+from catalogd.base.disc_names import around_disc_label, disc_number, is_medium
 from catalogd.base.folding import fold
-from catalogd.base.paths import before_disc_label, disc_number
 from catalogd.model import Status
 from catalogd.records.readings import signed
 from catalogd.records.tracks import Track
@@ -35,19 +36,15 @@ ALBUM_KEYS = (
 )
 
 _VARIOUS = frozenset({"various artists", "various", "va", "v.a.", "v/a"})
-_MEDIUM = re.compile(
-    r"(\d+ )?(lp|side|vinyl|digital media|sacd|cassette)[ ._-]*(\d{1,2}|[a-h])", re.IGNORECASE
-)
 # These could as well be an album's own name, so they count only with a disc number in the tags.
-_NUMBERED = re.compile(r"(vol|volume|part)?[ ._-]*\d{1,2}|bonus( ?(cd|dis[ck]))?", re.IGNORECASE)
+_NUMBERED = re.compile(r"\D{0,8}\d{1,2}|\w{1,8}\W+[ivx]{1,4}|bonus( ?(cd|dis[ck]))?", re.IGNORECASE)
 _STATUS_RANKS = {status.value: rank for rank, status in enumerate(Status)}
 
 
 def album_key(track: Track) -> int:
     """Equal for tracks with one album title in one folder and its disc folders."""
     folder = album_folder(track)
-    if track["album"] and is_compilation(track):
-        # Some libraries file a compilation's tracks under their own artists.
+    if track["album"] and is_compilation(track) and _is_below_its_artist(track, folder):
         folder = os.path.join(os.path.dirname(os.path.dirname(folder)), "*", os.path.basename(folder))
     return signed(
         xxhash.xxh3_64_intdigest(os.fsencode(folder) + b"\0" + fold(album_title(track) or "").encode())
@@ -58,10 +55,12 @@ def tell_apart(tracks: list[Track]) -> list[list[Track]]:
     """Tracks with one album key are several albums if tagged so, or if a trait explains repeated numbers."""
     by_artist = _split(tracks, lambda track: fold(track["album_artist"] or ""))
     # Some taggers copy each artist of a compilation into the album artist.
-    if all(len(part) > 1 and part[0]["album_artist"] for part in by_artist) and len(by_artist) > 1:
+    tagged_apart = len(by_artist) > 1 and all(len(part) > 1 and part[0]["album_artist"] for part in by_artist)
+    if tagged_apart and (_repeats(tracks) or not _take_turns(by_artist)):
         return [album for part in by_artist for album in tell_apart(part)]
     traits: Sequence[Callable[[Track], Hashable]] = (
         album_folder,
+        lambda track: around_disc_label(os.path.basename(os.path.dirname(track["path"]))),
         lambda track: fold(track["album_artist"] or next(iter(track["artists"]), "")),
         lambda track: (track["format"], track["sample_rate"], track["bits_per_sample"]),
         lambda track: track["year"],
@@ -98,9 +97,12 @@ def summarise(tracks: Sequence[Track]) -> Album:
 def album_folder(track: Track) -> str:
     """`X` for `X/CD 1` and for `X (Disc 1)`."""
     parent, name = os.path.split(os.path.dirname(track["path"]))
-    if _MEDIUM.fullmatch(name) or (track["disc"] and _NUMBERED.fullmatch(name)):
+    title = fold(album_title(track) or "")
+    if title == fold(name):
+        return str(os.path.join(parent, name))
+    if is_medium(name) or (title not in fold(name) and _is_tagged_as_a_disc(track, name, parent)):
         return str(parent)
-    stem = before_disc_label(name)
+    stem, _ = around_disc_label(name)
     repeats_parent = stem != name and fold(stem) in fold(os.path.basename(parent))
     return str(parent if repeats_parent else os.path.join(parent, stem))
 
@@ -108,7 +110,7 @@ def album_folder(track: Track) -> str:
 def album_title(track: Track) -> str | None:
     """Without a `(Disc 2)` at its end."""
     album: str | None = track["album"]
-    return album and (before_disc_label(album) or album)
+    return album and (around_disc_label(album)[0] or album)
 
 
 def album_artist_of(tracks: Sequence[Track]) -> str | None:
@@ -123,8 +125,10 @@ def album_artist_of(tracks: Sequence[Track]) -> str | None:
 
 
 def disc_of(track: Track) -> int:
-    folder = os.path.basename(os.path.dirname(track["path"]))
-    return track["disc"] or disc_number(folder) or disc_number(track["album"] or "") or 1
+    folder, album = os.path.basename(os.path.dirname(track["path"])), track["album"] or ""
+    # An album may be called "Disco 2", and its folder too.
+    names = (name for name in (folder, album) if name != album or around_disc_label(album)[0])
+    return track["disc"] or next(filter(None, map(disc_number, names)), 1)
 
 
 def is_compilation(track: Track) -> bool:
@@ -133,6 +137,26 @@ def is_compilation(track: Track) -> bool:
     return any(
         value.strip().lower() in ("1", "true", "yes") for value in track["tags"].get("COMPILATION", ())
     )
+
+
+def _is_tagged_as_a_disc(track: Track, name: str, parent: str) -> bool:
+    """For a folder such as `Act 2`, or one of any name within the folder of a set."""
+    in_a_set = (track["disc_total"] or 0) > 1 and fold(album_title(track) or "") in fold(
+        os.path.basename(parent)
+    )
+    return bool(track["disc"] and (in_a_set or _NUMBERED.fullmatch(name)))
+
+
+def _is_below_its_artist(track: Track, folder: str) -> bool:
+    """Some libraries file a compilation's tracks so, and the album lies in many folders."""
+    above = re.sub(r"[\W_]", "", fold(os.path.basename(os.path.dirname(folder))))
+    return bool(above) and any(above in re.sub(r"[\W_]", "", fold(artist)) for artist in track["artists"])
+
+
+def _take_turns(parts: list[list[Track]]) -> bool:
+    """Whether their tracks are mixed within one numbering."""
+    places = sorted((disc_of(each), each["track"] or 0, at) for at, part in enumerate(parts) for each in part)
+    return len(list(groupby(place[2] for place in places))) > len(parts)
 
 
 def _split(tracks: list[Track], trait: Callable[[Track], Hashable]) -> list[list[Track]]:

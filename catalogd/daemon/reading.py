@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from catalogd.base.paths import is_disc_folder, is_within
+from catalogd.base.disc_names import is_disc_folder
+from catalogd.base.paths import is_within
 from catalogd.base.units import counted
 from catalogd.daemon.duty import Duty, Post, Stopping
 from catalogd.daemon.hints import Hints

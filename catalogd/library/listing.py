@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 
 import xxhash
 
-from catalogd.base.paths import is_disc_folder, is_within
+from catalogd.base.disc_names import is_disc_folder
+from catalogd.base.paths import is_within
 from catalogd.config import LibraryConfig
 from catalogd.model import PluginInfo
 from catalogd.records.readings import NO_STAT, FileStat, Request, Seen, signed
@@ -22,6 +23,7 @@ _CLUTTER = (
     *("._*", "@eaDir", "#recycle", "#snapshot", ".stversions", ".Trash*", "$RECYCLE.BIN", "lost+found"),
     *("@Recycle", "@Recently-Snapshot", ".@__thumb", ".AppleDouble", ".snapshot", ".snapshots", ".zfs"),
     *(".DS_Store", "Thumbs.db", "desktop.ini", "System Volume Information", ".stfolder"),
+    *("$Recycle.Bin", "RECYCLER"),
 )
 
 Sidecar = tuple[str, int, int, int]

@@ -23,6 +23,8 @@ _YEARS = (
     re.compile(r"(?<!\d)([12]\d{3})(?:0\d|1[0-2])(?:[0-3]\d(?:\d{4}|\d{6})?)?(?!\d)"),
     re.compile(r"(?<!\d)[0-3]\d[0-3]\d([12]\d{3})(?!\d)"),
 )
+# Two digits that cannot be a day.
+_SHORT_YEAR = re.compile(r"\d\d?[-/. ](?:\d\d?|[A-Za-z]{3})[-/. ]([4-9]\d)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,4 +127,6 @@ def _number(text: str | None) -> int | None:
 
 def _year(date: str) -> int | None:
     plain = unicodedata.normalize("NFKC", date)
+    if short := _SHORT_YEAR.fullmatch(plain):
+        return 1900 + int(short[1])
     return next((int(match[1]) for pattern in _YEARS if (match := pattern.search(plain))), None)

@@ -11,11 +11,11 @@ from functools import cache
 from itertools import count
 from pathlib import Path
 
-from catalogd.albums.grouping import album_artist_of, album_title
+from catalogd.albums.grouping import album_artist_of, album_folder, album_title
+from catalogd.base.disc_names import around_disc_label
 from catalogd.base.errors import CatalogdError, reason
 from catalogd.base.folding import fold
 from catalogd.base.new_files import new_file
-from catalogd.base.paths import before_disc_label
 from catalogd.config import LibraryConfig
 from catalogd.library.lone_files import read_one
 from catalogd.model import Json, Status
@@ -140,7 +140,8 @@ def _file_stem(album: list[Track]) -> str:
     title = album_title(album[0]) or os.path.basename(os.path.dirname(album[0]["path"]))
     name = unicodedata.normalize("NFC", " - ".join(filter(None, (album_artist_of(album), title))))
     name = _UNSAFE.sub("_", name).encode()[:_LONGEST_STEM].decode(errors="ignore").strip(" .-") or "Unknown"
-    return f"_{name}" if _DEVICE_NAME.match(name) else name
+    # UTF-8 whatever the locale, which may know only ASCII.
+    return os.fsdecode((f"_{name}" if _DEVICE_NAME.match(name) else name).encode())
 
 
 def _holds(path: Path, picture: Json) -> bool:
@@ -153,13 +154,19 @@ def _holds(path: Path, picture: Json) -> bool:
 
 def _album_folders(album: list[Track]) -> list[str]:
     """That of `CD 1` and `CD 2` is the folder above them."""
-    folders = {os.path.dirname(track["path"]) for track in album}
+    own = {os.path.dirname(track["path"]): album_folder(track) for track in album}
     return sorted(
         {
-            os.path.dirname(folder) if not before_disc_label(os.path.basename(folder)) else folder
-            for folder in folders
+            shared
+            if shared == os.path.dirname(folder) and (len(own) > 1 or _is_bare_disc(folder))
+            else folder
+            for folder, shared in own.items()
         }
     )
+
+
+def _is_bare_disc(folder: str) -> bool:
+    return not around_disc_label(os.path.basename(folder))[0]
 
 
 def _has_cover(folder: str) -> bool:

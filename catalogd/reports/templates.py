@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from catalogd.base.folding import fold
+from catalogd.base.folding import fold, storable
 from catalogd.base.units import format_clock, moment
 from catalogd.query.fields import ALIASES
 from catalogd.reports.terminal import path_for_output, printable
@@ -26,7 +26,7 @@ class Template:
         self.keys: list[str] = []
         self.others: list[str] = []
         self._available = available
-        pieces = _PLACEHOLDER.split(text)
+        pieces = _PLACEHOLDER.split(storable(text))
         self._literals = pieces[::4]
         self._getters = [self._getter(*pieces[at : at + 3]) for at in range(1, len(pieces), 4)]
 

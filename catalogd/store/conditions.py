@@ -209,6 +209,9 @@ def _spellings(path: str) -> set[str]:
     typed = os.path.abspath(path)
     parts = typed.split("/")
     spellings = {typed}
+    if not os.path.lexists(typed):
+        # A name from a Mac has its accents apart, which nobody types.
+        spellings |= {unicodedata.normalize(form, typed) for form in ("NFC", "NFD")}
     for count in range(2, len(parts) + 1):
         head = "/".join(parts[:count])
         if not os.path.lexists(head):

@@ -47,3 +47,18 @@ def test_a_picture_that_has_changed_since_the_scan_is_not_passed_off(library):
     put(library, "a.flac", "X", picture_block(image(2)))
     assert "a.flac" in library.run("covers", "export", "out", exits=2).stderr
     assert list((library.folder / "out").iterdir()) == []
+
+
+def test_an_album_named_like_a_disc_keeps_its_own_folder(library):
+    put(library, "artist/Disco 2/a.flac", "Disco 2", picture_block(image()))
+    library.scan()
+    library.run("covers", "export", "--beside")
+    assert [path.parent.name for path in library.root.rglob("cover.*")] == ["Disco 2"]
+
+
+def test_names_are_utf8_where_the_locale_knows_only_ascii(library):
+    put(library, "a.flac", "Début", picture_block(image()))
+    library.scan()
+    library.env |= {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    library.run("covers", "export", "out")
+    assert ["Début" in path.name for path in (library.folder / "out").iterdir()] == [True]
