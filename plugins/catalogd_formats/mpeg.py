@@ -3,6 +3,7 @@
 import re
 
 from catalogd.api import AudioFile, ByteRange, Container, Finding, Span
+from catalogd_formats.findings import truncated
 from catalogd_formats.tiny import Excerpt, with_properties
 
 # The remains of a tag with a cover fit.
@@ -24,7 +25,7 @@ _OTHER_FORMAT = re.compile(
     re.DOTALL,
 )
 _INFO_MARK = re.compile(rb"\0(Xing|Info|VBRI)")
-_INFO_MARK_WITHIN = 42
+_INFO_MARK_WITHIN, _INFO_BYTES = 42, 54
 _RATES = (44100, 48000, 32000)
 _KBITS_LAYER_2 = (0, 32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384)
 _KBITS_LAYER_3 = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
@@ -56,7 +57,10 @@ def read_mpeg(file: AudioFile, content: ByteRange) -> Container | None:
         audio=ByteRange(_after_info_frame(file, audio), audio.end),
         # Every MP3 player takes layer II, and much of it is named so.
         suffixes=(".mp3",) if is_layer_3 else (".mp2", ".mp3"),
-        findings=(Finding.warning("junk-bytes", _JUNK, Span(start, first)),) if first > start else (),
+        findings=(
+            *([Finding.warning("junk-bytes", _JUNK, Span(start, first))] if first > start else []),
+            *([truncated(audio.end)] if _is_cut(file, audio) else []),
+        ),
     )
     return with_properties(container, Excerpt(file, audio))
 
@@ -66,6 +70,28 @@ def _after_info_frame(file: AudioFile, frames: ByteRange) -> int:
     head = file.read(frames.start, _INFO_MARK_WITHIN)
     end = frames.start + _frame_length(head[1], head[2])
     return min(end, frames.end) if _INFO_MARK.search(head, 4) else frames.start
+
+
+def _is_cut(file: AudioFile, frames: ByteRange) -> bool:
+    """Editors leave a stale length in the first frame, so the last frame must be broken off too."""
+    if _declared_length(file.read(frames.start, _INFO_BYTES)) <= frames.length:
+        return False
+    tail = file.read(max(frames.start, frames.end - _PROOF_BYTES), min(frames.length, _PROOF_BYTES))
+    starts = (found.start() for found in _HEADER.finditer(tail))
+    at = next((at for at in starts if _is_run(tail, at, _PROOF_AFTER_JUNK)), len(tail))
+    while _is_run(tail, at, 1):
+        at += _frame_length(tail[at + 1], tail[at + 2])
+    return at > len(tail)
+
+
+def _declared_length(head: bytes) -> int:
+    """Of all the frames in bytes, or 0. In a Xing frame it follows the flags and any count of frames."""
+    mark = _INFO_MARK.search(head, 4, _INFO_MARK_WITHIN)
+    if not mark:
+        return 0
+    flags = int.from_bytes(head[mark.end() : mark.end() + 4])
+    at = mark.end() + (6 if mark[1] == b"VBRI" else 4 + 4 * (flags & 1))
+    return int.from_bytes(head[at : at + 4]) if mark[1] == b"VBRI" or flags & 2 else 0
 
 
 def _skip_zeros(file: AudioFile, content: ByteRange) -> int:

@@ -278,3 +278,11 @@ def test_ogg_flac_has_the_blocks_and_samples_of_its_source(read, tmp_path):
     assert (track["status"], track["md5_decoded"], codes(track)) == ("ok", source["md5_stored"], set())
     assert [data[block["offset"]] & 127 for block in track["blocks"]] == [b["code"] for b in track["blocks"]]
     assert decoded(tmp_path / "a.oga") == decoded(tmp_path / "a.flac")
+
+
+def test_an_mp3_is_truncated_only_if_it_is_short_and_ends_within_a_frame(read, encode):
+    data = encode("a.mp3")
+    last_frame = data.rindex(b"\xff\xfb")
+    assert "truncated" in codes(read(data[: last_frame + 50], "a.mp3"))
+    assert "truncated" not in codes(read(data[:last_frame], "a.mp3"))
+    assert "truncated" not in codes(read(data.replace(b"Info", bytes(4))[: last_frame + 50], "a.mp3"))
