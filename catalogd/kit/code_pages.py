@@ -19,6 +19,7 @@ _FIELD_WIDTHS = range(28, 31)
 # A few hundred characters leave no doubt.
 _SAMPLE_BYTES = 1024
 _FOREIGN_PASSAGE = re.compile(rb"[ -~]{0,8}+(?:[\x80-\xff][ -~]{0,8}+){1,256}")
+_LETTERS = re.compile(rb"[A-Za-z\xc0-\xff]+")
 # Enough to settle a short value, too little to overrule a sidecar in another code page.
 _MAX_EVIDENCE = 12.0
 # chardet is asked only about candidates this many bits from the best, and its confidence is worth as many.
@@ -55,6 +56,14 @@ def is_chance_utf8(value: bytes, encoding: str) -> bool:
         return False
     words = [word for word in text.split() if not word.isascii()]
     return not any(map(_is_likely_word, words))
+
+
+def is_western_among(value: bytes, encoding: str) -> bool:
+    """Whether a value beside Cyrillic ones would read as Latin words with a Cyrillic letter in each."""
+    if encoding != "cp1251":
+        return False
+    words = [word for word in _LETTERS.findall(value[:_SAMPLE_BYTES]) if not word.isascii()]
+    return bool(words) and all(2 * sum(byte > 127 for byte in word) < len(word) for word in words)
 
 
 def _is_likely_word(word: str) -> bool:

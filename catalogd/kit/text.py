@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from catalogd.kit.code_pages import WESTERN, Evidence, decode_field, guess, is_chance_utf8
+from catalogd.kit.code_pages import WESTERN, Evidence, decode_field, guess, is_chance_utf8, is_western_among
 
 # The longer marks come first: UTF-32's begins with UTF-16's.
 _MARKS = (
@@ -89,7 +89,9 @@ class TextReader:
         as_declared = declared_latin1 and encoding == WESTERN and not any(map(_BEYOND_LATIN1.search, legacy))
         if legacy and not as_declared:
             self.guesses.append(LegacyText(origin, encoding, tuple(legacy)))
-        texts |= {value: decode_field(value, encoding, "replace") for value in legacy}
+        for value in legacy:
+            is_stray = encoding not in self.preferred and is_western_among(value, encoding)
+            texts[value] = decode_field(value, WESTERN if is_stray else encoding, "replace")
         return [(texts[value] or "").removeprefix("\ufeff") for value in values]
 
     def _choose(self, values: Sequence[bytes]) -> str:

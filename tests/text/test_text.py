@@ -92,3 +92,9 @@ def test_any_bytes_become_storable_text():
         values = [chance.randbytes(chance.randrange(40)) for _ in range(3)]
         texts = [*read(*values), TextReader().decode_document(b"".join(values), "a.txt")]
         assert len([text.encode() for text in texts]) == 4
+
+
+def test_a_western_name_beside_a_russian_comment_stays_western():
+    texts = ["Björk", "Jóga", "Выложено на трекере специально для вас", "Я"]
+    values = [text.encode("cp1252" if number < 2 else "cp1251") for number, text in enumerate(texts)]
+    assert TextReader().decode(values, "test") == texts
