@@ -33,7 +33,7 @@ def prune(
 
     session.require_catalog()
     database = session.open(writable=True)
-    storage, where = session.storage(database), session.select(database, query).where
+    storage, where = session.storage(database), session.select_narrowly(database, query).where
     if ignored:
         doomed, forget = forgetting.ignored(storage, database, where), forgetting.forget_tracks
     else:

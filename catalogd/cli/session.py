@@ -76,6 +76,8 @@ class Session(ExitStack):
         """Only a writer creates the catalog. Until then, readers see an empty one."""
         from catalogd.store.opening import open_database
 
+        if writable and self.catalog_path.is_file() and not self.has_catalog():
+            tell(f"{self.catalog_path} is empty, so a new catalog begins. If it held one, restore a backup.")
         path = self.catalog_path if writable or self.has_catalog() else None
         if not path:
             tell(self._no_catalog())
@@ -118,6 +120,13 @@ class Session(ExitStack):
         with database.reading() as connection:
             if query and not totals.count(connection, selection.where):
                 tell(_no_match(query))
+        return selection
+
+    def select_narrowly(self, database: Database, query: Sequence[str] | None) -> Selection:
+        """For a command that forgets something, where an unset shell variable must not mean every track."""
+        selection = self.select_some(database, query)
+        if query and selection.is_everything:
+            raise CatalogdError("The query is empty, so nothing was changed. To mean every track, give /.")
         return selection
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+from contextlib import closing, suppress
 from pathlib import Path
 
 from catalogd.base.errors import CatalogdError
@@ -12,6 +13,8 @@ from catalogd.store.schema import APPLICATION_ID
 _APPLICATION_ID_AT = slice(68, 72)
 _JOURNAL_MODE_AT = 18
 _ROLLBACK_JOURNAL = 1
+# The history is append-only, so its first event tells one catalog from another.
+_FIRST_EVENT = "SELECT time, CAST(path AS BLOB) FROM history ORDER BY id LIMIT 1"
 
 
 def back_up(database: Database, target: Path) -> None:
@@ -19,6 +22,14 @@ def back_up(database: Database, target: Path) -> None:
     if os.path.lexists(target) and not _is_an_earlier_backup(database, target):
         raise CatalogdError(f"{target} exists and is not a backup of a catalog, so it is not overwritten.")
     database.check_integrity()
+    if target.exists() and _first_event_in(target) not in (
+        None,
+        database.driver.execute(_FIRST_EVENT).fetchone(),
+    ):
+        raise CatalogdError(
+            f"{target} is a backup of another catalog, so it is not overwritten. "
+            "If this one was lost and began anew, restore that backup."
+        )
     try:
         with partial_file(target.parent) as (file, partial):
             database.driver.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(partial.absolute())])
@@ -41,3 +52,11 @@ def _is_an_earlier_backup(database: Database, target: Path) -> bool:
         header[_APPLICATION_ID_AT] == APPLICATION_ID.to_bytes(4)
         and header[_JOURNAL_MODE_AT] == _ROLLBACK_JOURNAL
     )
+
+
+def _first_event_in(backup: Path) -> object:
+    """None if it holds nothing that could be lost."""
+    address = f"{backup.absolute().as_uri()}?immutable=1"
+    with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as connection:
+        return connection.execute(_FIRST_EVENT).fetchone()
+    return None

@@ -27,6 +27,10 @@ class Selection(NamedTuple):
     order: tuple[ColumnElement[Any], ...] = (tracks.c.sort_key,)
     hints: tuple[str, ...] = ()
 
+    @property
+    def is_everything(self) -> bool:
+        return self.where.compare(true())
+
     def narrowed(self, more: ColumnElement[bool]) -> "Selection":
         return self._replace(where=self.where & more)
 

@@ -1,7 +1,7 @@
 import shutil
 
 from catalogd_flac.synth import flac_bytes
-from support.home import with_flip
+from support.home import codes, mp3_frames, with_flip
 
 
 def test_a_budget_takes_the_longest_unverified_and_the_next_run_goes_on(library):
@@ -103,3 +103,24 @@ def test_a_report_takes_its_format_from_its_name(library):
 
 def test_a_global_option_after_the_command_gets_a_hint(home):
     assert "catalogd --db FILE ls" in home.run("ls", "--db", "x", exits=2).stderr
+
+
+def test_a_root_move_holds_a_cut_copy_to_its_baseline(library):
+    before = library.index(mp3_frames(1), "a.mp3")
+    (new := library.folder / "new").mkdir()
+    (new / "a.mp3").write_bytes(mp3_frames(1)[:5000])
+    assert "1 moved" in library.run("roots", "move", library.root, new).stdout
+    (track,) = library.all_tracks()
+    assert (track["id"], track["path"], codes(track)) == (
+        before["id"],
+        str(new / "a.mp3"),
+        {"audio-replaced"},
+    )
+
+
+def test_an_empty_word_accepts_nothing(library):
+    library.index(with_flip(flac_bytes()))
+    assert "query is empty" in library.run("accept", "", exits=2).stderr
+    library.run("audit", exits=1)
+    library.run("accept", "/")
+    library.run("audit")

@@ -116,3 +116,13 @@ def test_a_full_disk_leaves_the_catalog_whole(home, mount):
     home.scan()
     assert list(home.statuses().values()) == ["ok"] * 41
     assert sql(home.db, "PRAGMA integrity_check") == [("ok",)]
+
+
+def test_a_catalog_that_began_anew_does_not_replace_its_backup(library):
+    song, copy = library.index(flac_bytes()), library.folder / "copy.db"
+    library.run("backup", copy)
+    emptied = library.folder / "emptied.db"
+    emptied.touch()
+    assert "restore a backup" in library.run("--db", emptied, "scan", library.root).stderr
+    assert "another catalog" in library.run("--db", emptied, "backup", copy, exits=2).stderr
+    assert library.json("--db", copy, "show", library.root) == [song]
