@@ -27,11 +27,16 @@ def record(error, data, faults):
         traceback.print_exception(error)
 
 
-def try_input(target, data, faults):
+def is_slow(target, data):
     started = time.process_time()
+    target(data)
+    return time.process_time() - started > SLOW_SECONDS
+
+
+def try_input(target, data, faults):
     try:
-        target(data)
-        if time.process_time() - started > SLOW_SECONDS:
+        # Under atheris, SQLAlchemy's comparisons pile up, so one pause may be the garbage collector's.
+        if is_slow(target, data) and is_slow(target, data):
             raise TimeoutError("the input is slow")
     except Exception as error:
         record(error, data, faults)

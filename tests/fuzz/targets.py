@@ -96,9 +96,7 @@ class Bench:
         words = os.fsdecode(data.replace(b"\0", b"")).split("\n")
         with self._database.reading() as connection, suppress(CatalogdError):
             selection = select_tracks(connection, words)
-            statement = tracks.select().where(selection.where).order_by(*selection.order)
-            # Hundreds of cached statements would make the garbage collector look like a slow input.
-            connection.execute(statement, execution_options={"compiled_cache": None}).all()
+            connection.execute(tracks.select().where(selection.where).order_by(*selection.order)).all()
 
     def _read(self, files, depth=Depth.SCAN):
         for name, data in files.items():
