@@ -10,7 +10,9 @@ from catalogd_flac.decoding import MAX_FRAME_PCM
 from catalogd_flac.synth import comment_block, flac_bytes, metadata, tone
 from catalogd_flac.timeline import Format
 from catalogd_flac.verbatim import verbatim_frame
-from support.home import with_flip
+from support.foreign_tags import frame as id3_frame
+from support.foreign_tags import id3v2
+from support.home import mp3_frames, with_flip
 
 AUDIO = tone(1, 0.5)
 HEAD = metadata(AUDIO.streaminfo(), comment_block({"TITLE": "Mine"}))
@@ -185,3 +187,23 @@ def test_a_replaced_recording_is_not_brought_back(library, repair, has_md5):
     library.index(new)
     library.index(with_hole(new, 20_000))
     assert not repair(copies=[MINE])["a.flac"].repairable
+
+
+def test_a_cut_file_keeps_the_metadata_that_it_got_since(library, repair):
+    length = len(audio := mp3_frames(1)) + 417
+    audio = (audio[:36] + b"Info\0\0\0\2" + length.to_bytes(4)).ljust(417, b"\0") + audio
+    title = id3_frame("TIT2", b"\0Mine")
+    old, rated = id3v2(title), id3v2(title + id3_frame("POPM", b"\0\xff"))
+    tail = b"TAGMine".ljust(128, b"\0")
+    for name, head in (("rated.mp3", rated), ("only cut.mp3", old)):
+        library.index(old + audio + tail, name)
+        assert library.index(head + audio[:-300], name)["status"] == "damaged"
+    results = repair(copies=[old + audio + tail])
+    assert content(results["rated.mp3"]) == rated + audio
+    assert content(results["only cut.mp3"]) == old + audio + tail
+
+
+def test_a_flipped_md5_is_restored_from_a_copy(library, repair):
+    library.index(MINE)
+    library.index(with_flip(MINE, 30))
+    assert content(repair(copies=[MINE])["a.flac"]) == MINE

@@ -14,7 +14,7 @@ from catalogd.pipeline.fingerprints import Fingerprinter
 from catalogd.pipeline.opening import OpenFile, read_layout
 from catalogd.pipeline.plugins import PLUGIN_FAULTS, Plugins
 from catalogd.records.readings import Fingerprints
-from catalogd.records.state import Event, TrackState
+from catalogd.records.state import TrackState
 
 _PIECE = 1024 * 1024
 _NO_PROOF = (
@@ -42,12 +42,12 @@ class Plan(NamedTuple):
 def plan_repair(
     damaged: AudioFile,
     state: TrackState,
-    retags: Sequence[Event],
+    retagged: bool,
     copy_paths: Sequence[str],
     plugins: Plugins,
     files: ExitStack,
 ) -> Plan:
-    """`retags` came after the baseline. The copies stay open in `files`, for the plan to read."""
+    """`retagged` since the baseline. The copies stay open in `files`, for the plan to read."""
     copies = []
     for path in copy_paths:
         with suppress(OSError):
@@ -56,14 +56,14 @@ def plan_repair(
                 copies.append(AudioSource(file, container))
     layout = read_layout(damaged, plugins)
     own = AudioSource(damaged, layout.container) if layout.container else None
-    if plan := _from_the_baselines_bytes(own, state, retags, copies):
+    if plan := _from_the_baselines_bytes(own, state, retagged, copies):
         return plan
     # The file keeps its metadata, so where that has an MD5, no other would do.
     md5 = state.md5_stored or (state.baseline.md5 if state.baseline else None)
     if not md5 and not state.baseline:
         raise CannotRepair(_NO_PROOF)
-    advice = _NEEDS_BACKUP if not state.baseline else _RETAGGED if retags else _NEEDS_COPY
-    if state.baseline and state.prints and state.prints.audio == state.baseline.prints.audio:
+    advice = _NEEDS_BACKUP if not state.baseline else _RETAGGED if retagged else _NEEDS_COPY
+    if _has_the_good_audio(state):
         raise CannotRepair(f"The audio is as it was; the damage is in the metadata. {advice}")
     hook = plugins.hook_of(layout.codec, "catalogd_repair_audio")
     if not own or not hook or not md5 or _faults(own, Severity.ERROR):
@@ -78,7 +78,7 @@ def plan_repair(
 
 
 def _from_the_baselines_bytes(
-    own: AudioSource | None, state: TrackState, retags: Sequence[Event], copies: list[AudioSource]
+    own: AudioSource | None, state: TrackState, retagged: bool, copies: list[AudioSource]
 ) -> Plan | None:
     """For any format: a copy has the very bytes that the file had when it was last good."""
     if not state.baseline:
@@ -86,7 +86,7 @@ def _from_the_baselines_bytes(
     good = state.baseline.prints
     for copy in copies:
         prints = _fingerprints(copy) if copy.container.audio.length == good.audio_length else None
-        if prints and prints.whole == good.whole and _may_take_all(copy, own, state, retags):
+        if prints and prints.whole == good.whole and _may_take_all(copy, own, state, retagged):
             return Plan(
                 f"restored from {copy.file.path}", partial(_pieces, copy.file, 0, copy.file.size), True
             )
@@ -96,31 +96,43 @@ def _from_the_baselines_bytes(
     return None
 
 
-def _may_take_all(
-    copy: AudioSource, own: AudioSource | None, state: TrackState, retags: Sequence[Event]
-) -> bool:
-    """Only if the file's own metadata is the baseline's, or is damaged and holds no later work."""
-    if not own or (state.prints and state.baseline and state.prints.rest == state.baseline.prints.rest):
+def _may_take_all(copy: AudioSource, own: AudioSource | None, state: TrackState, retagged: bool) -> bool:
+    """Only if the file's own metadata is the copy's, or is damaged and holds no later work."""
+    if not own or _has_metadata_of(own, copy, state):
         return True
-    if state.lost_rest:
-        return not retags
-    # Damage that only wipes tags out is recorded as a retag too.
-    has_new_tags = any(change["new"] for retag in retags for change in (retag.changes or {}).values())
     serious = Severity.ERROR, Severity.WARNING
-    return not has_new_tags and bool(_faults(own, *serious) - _faults(copy, *serious))
+    new_faults = _faults(own, *serious) - _faults(copy, *serious)
+    return not retagged and bool(state.lost_rest or new_faults or _has_the_good_audio(state))
+
+
+def _has_metadata_of(own: AudioSource, copy: AudioSource, state: TrackState) -> bool:
+    """All of it, or all that a cut has left."""
+    if state.prints and state.baseline and state.prints.rest == state.baseline.prints.rest:
+        return True
+    audio = own.container.audio
+    return audio.length < copy.container.audio.length and all(
+        mine == theirs
+        for start, end in ((0, audio.start), (audio.end, own.file.size))
+        for mine, theirs in zip(_pieces(own.file, start, end), _pieces(copy.file, start, end), strict=True)
+    )
+
+
+def _has_the_good_audio(state: TrackState) -> bool:
+    return bool(state.baseline and state.prints and state.prints.audio == state.baseline.prints.audio)
 
 
 def _faults(source: AudioSource, *severities: Severity) -> set[str]:
     """In its metadata. With an error there, the audio alone would not make it playable."""
-    return {each.message for each in source.container.findings if each.severity in severities}
+    findings = source.container.findings
+    return {each.message for each in findings if each.severity in severities and each.code != "truncated"}
 
 
 def _can_swap_audio(own: AudioSource, state: TrackState, good: Fingerprints) -> bool:
-    """Where the audio is one range, as long as it was, and not what it was."""
-    is_other = state.prints and state.prints.audio != good.audio
-    return bool(
-        is_other and not own.container.audio_parts and own.container.audio.length == good.audio_length
-    )
+    """Where the audio is one range, not what it was, and as long as it was or as its header says."""
+    container = own.container
+    is_cut = any(finding.code == "truncated" for finding in container.findings)
+    fits = container.audio.length == good.audio_length or is_cut
+    return fits and not container.audio_parts and not _has_the_good_audio(state)
 
 
 def _fingerprints(copy: AudioSource) -> Fingerprints | None:

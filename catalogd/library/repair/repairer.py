@@ -83,8 +83,7 @@ class Repairer:
             raise CannotRepair(_BEYOND_REPAIR.get(state.status, writing.CHANGED))
         with self._indexer.database.reading() as connection:
             events = inventory.events_after(connection, track["id"], state.last_good_at or "")
-        retags = [event for event in events if event.kind is EventKind.RETAGGED]
-        if any(event.kind is EventKind.REPLACED for event in events):
+        if any(event.kind is EventKind.REPLACED for _, event in events):
             state = replace(state, baseline=None)  # It is of the recording that this one replaced.
         # Behind a link, it is the file itself that needs mending.
         path = Path(os.path.realpath(state.path))
@@ -94,7 +93,12 @@ class Repairer:
             if not opened.stat == FileStat.of(before) == state.stat:
                 raise CannotRepair(writing.CHANGED)
             plan = plan_repair(
-                opened.file, state, retags, self.copies.of(track["id"], state, track), self._plugins, files
+                opened.file,
+                state,
+                _has_a_retag(events),
+                self.copies.of(track["id"], state, track),
+                self._plugins,
+                files,
             )
             summary = plan.summary + ("" if plan.restores_metadata else _what_remains(state))
             if self._output:
@@ -131,6 +135,16 @@ class Repairer:
             writer.log(track_id, path, Event(EventKind.REPAIRED, detail))
             writer.flush()
         self._indexer.verify([path], Progress())
+
+
+def _has_a_retag(events: list[tuple[str, Event]]) -> bool:
+    """Damage that wipes metadata out is recorded as a retag too: at that moment, and with no new value."""
+    damaged_at = {time for time, event in events if event.kind is EventKind.DAMAGED}
+    return any(
+        time not in damaged_at or any(change["new"] for change in (event.changes or {}).values())
+        for time, event in events
+        if event.kind is EventKind.RETAGGED
+    )
 
 
 def _what_remains(state: TrackState) -> str:
