@@ -98,10 +98,13 @@ def album_folder(track: Track) -> str:
     """`X` for `X/CD 1` and for `X (Disc 1)`."""
     parent, name = os.path.split(os.path.dirname(track["path"]))
     title = fold(album_title(track) or "")
-    if title == fold(name):
+    in_own_folder = title in fold(os.path.basename(parent))
+    if title == fold(name) and not (in_own_folder and name.isdigit()):
         return str(os.path.join(parent, name))
-    if is_medium(name) or (title not in fold(name) and _is_tagged_as_a_disc(track, name, parent)):
+    if is_medium(name) or (track["disc"] and _is_a_part(track, fold(name), title, in_own_folder)):
         return str(parent)
+    if track["disc"] and title and _NUMBERED.fullmatch(fold(name).partition(title)[2].strip(" -_([])")):
+        return str(os.path.join(parent, title))
     stem, _ = around_disc_label(name)
     repeats_parent = stem != name and fold(stem) in fold(os.path.basename(parent))
     return str(parent if repeats_parent else os.path.join(parent, stem))
@@ -139,18 +142,22 @@ def is_compilation(track: Track) -> bool:
     )
 
 
-def _is_tagged_as_a_disc(track: Track, name: str, parent: str) -> bool:
-    """For a folder such as `Act 2`, or one of any name within the folder of a set."""
-    in_a_set = (track["disc_total"] or 0) > 1 and fold(album_title(track) or "") in fold(
-        os.path.basename(parent)
-    )
-    return bool(track["disc"] and (in_a_set or _NUMBERED.fullmatch(name)))
+def _is_a_part(track: Track, name: str, title: str, in_own_folder: bool) -> bool:
+    """A folder such as `Act 2`, or one of any name within the folder of a set."""
+    if title in name and not name.isdigit():
+        return False
+    return bool(_NUMBERED.fullmatch(name)) or (in_own_folder and (track["disc_total"] or 0) > 1)
 
 
 def _is_below_its_artist(track: Track, folder: str) -> bool:
     """Some libraries file a compilation's tracks so, and the album lies in many folders."""
-    above = re.sub(r"[\W_]", "", fold(os.path.basename(os.path.dirname(folder))))
-    return bool(above) and any(above in re.sub(r"[\W_]", "", fold(artist)) for artist in track["artists"])
+    above = _words(os.path.basename(os.path.dirname(folder)))
+    return any(above & _words(artist) for artist in track["artists"])
+
+
+def _words(name: str) -> set[str]:
+    words = re.findall(r"[^\W_]+", fold(name))
+    return {"".join(words), *words} - {"", "the", "and"}
 
 
 def _take_turns(parts: list[list[Track]]) -> bool:

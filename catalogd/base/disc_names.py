@@ -15,6 +15,7 @@ _NAMES = ("one", "two", "three", "four", "i", "ii", "iii", "iv")
 _MEDIUM = re.compile(
     r"(\d+ )?(lp|side|vinyl|digital media|sacd|cassette)[ ._-]*(\d{1,2}|[a-h])", re.IGNORECASE
 )
+_MOST_DISCS = 20
 _OPEN_BRACKET = re.compile(r"[(\[][^)\]]*$")
 
 
@@ -48,4 +49,6 @@ def _is_a_false_label(label: re.Match[str]) -> bool:
     """The music in `Pure Disco 2`, or the catalogue number in `[WARP CD 101]`."""
     if label["word"].casefold() == "disco":
         return label.start() > 0 and not label["before"].strip()
-    return len(label["digits"] or "") > 1 and bool(_OPEN_BRACKET.search(label.string, 0, label.start()))
+    return int(label["digits"] or 0) > _MOST_DISCS and bool(
+        _OPEN_BRACKET.search(label.string, 0, label.start())
+    )

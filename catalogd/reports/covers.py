@@ -12,7 +12,7 @@ from itertools import count
 from pathlib import Path
 
 from catalogd.albums.grouping import album_artist_of, album_folder, album_title
-from catalogd.base.disc_names import around_disc_label
+from catalogd.base.disc_names import around_disc_label, is_disc_folder
 from catalogd.base.errors import CatalogdError, reason
 from catalogd.base.folding import fold
 from catalogd.base.new_files import new_file
@@ -154,19 +154,17 @@ def _holds(path: Path, picture: Json) -> bool:
 
 def _album_folders(album: list[Track]) -> list[str]:
     """That of `CD 1` and `CD 2` is the folder above them."""
-    own = {os.path.dirname(track["path"]): album_folder(track) for track in album}
-    return sorted(
-        {
-            shared
-            if shared == os.path.dirname(folder) and (len(own) > 1 or _is_bare_disc(folder))
-            else folder
-            for folder, shared in own.items()
-        }
-    )
-
-
-def _is_bare_disc(folder: str) -> bool:
-    return not around_disc_label(os.path.basename(folder))[0]
+    title, places = fold(album_title(album[0]) or ""), set()
+    for track in album:
+        folder = os.path.dirname(track["path"])
+        parent, name = os.path.split(folder)
+        # In doubt the parent may be the artist's folder, so each disc gets a cover of its own.
+        is_set = album_folder(track) == parent and (
+            not around_disc_label(name)[0]
+            or (is_disc_folder(name) and title in fold(os.path.basename(parent)))
+        )
+        places.add(parent if is_set else folder)
+    return sorted(places)
 
 
 def _has_cover(folder: str) -> bool:

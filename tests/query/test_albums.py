@@ -37,6 +37,13 @@ def albums(library, files, query=""):
         (["x/Old|1|DISCNUMBER=1/2", "x/New|1|DISCNUMBER=1/2"], [("A", 1, 1), ("A", 1, 1)]),
         ([f"X CD{n} ({year})|1" for n in (1, 2) for year in (1984, 2011)], [("A", 2, 2), ("A", 2, 2)]),
         ([f"Pure Disco {n}|1|ALBUM=Pure Disco {n}" for n in (2, 3)], [("A", 1, 1), ("A", 1, 1)]),
+        (["X Disco 1|1|DISCNUMBER=1", "X Disco 2|1|DISCNUMBER=2"], [("A", 2, 2)]),
+        (["X [FLAC CD01]|1", "X [FLAC CD02]|1"], [("A", 2, 2)]),
+        ([f"1/{n}|1|ALBUM=1|DISCNUMBER={n}" for n in (1, 2)], [("A", 2, 2)]),
+        (
+            ["B, The/x|1|ARTIST=The B|COMPILATION=1", "C/x|2|ARTIST=C|COMPILATION=1"],
+            [("Various Artists", 2, 1)],
+        ),
         (["X (Disco 1)|1", "X (Disco 2)|1"], [("A", 2, 2)]),
         (["Disco 2000|1", "Disco Hits|2"], [("A", 1, 1), ("A", 1, 1)]),
     ],
