@@ -43,6 +43,8 @@ def report_pass(verb: str, result: PassResult, seconds: float) -> None:
         print(f"  Verdicts: {status_counts(tally.statuses)}")
     if result.left:
         print(f"The time is up, with {counted(result.left, 'file')} left for the next run.")
+    if replaced := tally.events[EventKind.REPLACED]:
+        print(f"Other audio has taken the place of {counted(replaced, 'track')}. See `catalogd audit`.")
     if tally.failing:
         print("Not intact:")
         for path in sorted(tally.failing)[:_NAMED_FILES]:

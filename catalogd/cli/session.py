@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from catalogd.pipeline.workers import Workers
     from catalogd.store.database import Database
     from catalogd.store.selection import Selection
+
+_NO_VALUE = re.compile(r"\w+::?")
 
 
 def tell(message: str) -> None:
@@ -125,7 +128,7 @@ class Session(ExitStack):
     def select_narrowly(self, database: Database, query: Sequence[str] | None) -> Selection:
         """For a command that forgets something, where an unset shell variable must not mean every track."""
         selection = self.select_some(database, query)
-        if query and selection.is_everything:
+        if query and (selection.is_everything or any(_NO_VALUE.fullmatch(word) for word in query)):
             raise CatalogdError("The query is empty, so nothing was changed. To mean every track, give /.")
         return selection
 

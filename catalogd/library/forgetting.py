@@ -26,11 +26,12 @@ def ignored(storage: Storage, database: Database, where: ColumnElement[bool]) ->
     """The tracks that no scan visits any more, because of a name on their way from every root."""
     with database.reading() as connection:
         held = inventory.paths_where(connection, where)
-    roots = storage.roots()
+    roots, offline = storage.roots(), storage.offline()
 
     def is_passed_over(path: str) -> bool:
         ways = [path.removeprefix(root).split("/") for root in roots if is_within(path, root)]
-        return bool(ways) and all(any(map(storage.is_clutter, filter(None, way))) for way in ways)
+        is_hidden = bool(ways) and all(any(map(storage.is_clutter, filter(None, way))) for way in ways)
+        return is_hidden and not any(is_within(path, area) for area in offline)
 
     return {track_id: path for track_id, path in held.items() if is_passed_over(path)}
 

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from catalogd.records.identity import keys_of_reading, keys_of_track, lookalike_keys
+from catalogd.records.identity import keys_of_reading, keys_of_track, lookalike_keys, lookalike_keys_of_track
 from catalogd.records.readings import Reading
 from catalogd.records.state import TrackState
 
@@ -40,15 +40,15 @@ ANY: Sequence[Round] = (
     _same_key_and("title"),
     _same_key_and("name"),
     _same_key_and(),
-    lambda traits: traits.lookalike_keys,
 )
+LOOKALIKES: Sequence[Round] = (lambda traits: traits.lookalike_keys,)
 
 
 def traits_of_reading(reading: Reading) -> Traits:
     title = reading.description.tags.get("TITLE", ()) if reading.description else ()
     rest = reading.prints.rest if reading.prints else None
     inode = (reading.device, reading.stat.inode)
-    looks = lookalike_keys(reading.prints, reading.md5_stored, reading.path)
+    looks = lookalike_keys(reading.prints, reading.md5_stored, reading.path, bool(title), reading.stat)
     return Traits(keys_of_reading(reading), inode, rest, os.path.basename(reading.path), tuple(title), looks)
 
 
@@ -56,7 +56,7 @@ def traits_of_track(state: TrackState) -> Traits:
     title = state.tags.get("TITLE", ())
     rest = state.prints.rest if state.prints else None
     inode = (state.device, state.stat.inode)
-    looks = lookalike_keys(state.prints, state.md5_stored, state.path)
+    looks = lookalike_keys_of_track(state)
     return Traits(keys_of_track(state), inode, rest, os.path.basename(state.path), tuple(title), looks)
 
 

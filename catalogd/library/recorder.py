@@ -175,6 +175,14 @@ class Recorder:
         for path in self._held.keys() - arrivals.keys():
             departed.pop(residents[path][0], None)
         pairs = matching.pair_up(arrivals, departed, matching.ANY)
+        # A likeness is too little to part a track from a path that still has a file.
+        vacant = {
+            path: arrivals[path]
+            for path in arrivals
+            if not (path in pairs or _is_present(residents.get(path)))
+        }
+        gone = {each: departed[each] for each in departed.keys() - changed.keys() - set(pairs.values())}
+        pairs |= matching.pair_up(vacant, gone, matching.LOOKALIKES)
         moving = set(pairs.values())
         writer.vacate(moving)
         for path, (_, _, slot) in self._held.items():

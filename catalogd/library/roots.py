@@ -11,7 +11,7 @@ from catalogd.base.paths import is_within, resolve
 from catalogd.library.indexer import Indexer, PassResult, Target
 from catalogd.library.progress import Progress
 from catalogd.library.storage import Storage
-from catalogd.model import Json
+from catalogd.model import Json, Status
 from catalogd.records.state import Decision, Event, EventKind
 from catalogd.store import inventory, outlines, removal, totals
 from catalogd.store.database import Database
@@ -116,9 +116,9 @@ def _carry_over(connection: Connection, places: Mapping[int, str]) -> set[int]:
         taken = inventory.last_seen(connection, [places[track_id] for track_id in chunk])
         for track_id, state in outlines.states(connection, chunk).items():
             if places[track_id] not in taken:
-                moved = replace(
-                    outlines.completed(connection, track_id, state), path=places[track_id], inputs=0
-                )
+                status = Status.PENDING if state.status in (Status.OK, Status.UNPROVEN) else state.status
+                whole = outlines.completed(connection, track_id, state)
+                moved = replace(whole, path=places[track_id], status=status, inputs=0)
                 writer.save(track_id, Decision(moved, (Event(EventKind.MOVED, f"from {state.path}"),)))
                 carried.add(track_id)
     writer.flush()

@@ -26,11 +26,23 @@ def keys_of_reading(reading: Reading) -> set[int]:
     return keys | _file(reading.device, reading.stat)
 
 
-def lookalike_keys(prints: Fingerprints | None, md5_stored: str | None, path: str) -> set[int]:
-    """All that is left of a file with no MD5 whose audio was damaged on its way. Alone it proves nothing."""
+def lookalike_keys(
+    prints: Fingerprints | None, md5_stored: str | None, path: str, is_titled: bool, stat: FileStat
+) -> set[int]:
+    """All that is left of a file with no MD5 whose audio was damaged on its way. Alone it proves nothing.
+
+    Untitled files of one name and length are common, so they need their mtime too, as coarse as FAT keeps it.
+    """
     if md5_stored or not prints or not prints.audio_length:
         return set()
-    return {_key((prints.rest, prints.audio_length, os.fsencode(os.path.basename(path))))}
+    name, time = os.fsencode(os.path.basename(path)), None if is_titled else stat.mtime_ns // 2_000_000_000
+    return {_key((prints.rest, prints.audio_length, name, time))}
+
+
+def lookalike_keys_of_track(state: TrackState) -> set[int]:
+    return lookalike_keys(
+        state.prints, state.md5_stored, state.path, bool(state.tags.get("TITLE")), state.stat
+    )
 
 
 def _sound(prints: Fingerprints | None, *md5s: str | None) -> set[int]:

@@ -11,7 +11,6 @@ from sqlalchemy import (
     Connection,
     LargeBinary,
     and_,
-    bindparam,
     delete,
     func,
     insert,
@@ -157,25 +156,22 @@ def known_by(connection: Connection, keys: Iterable[int]) -> set[int]:
     }
 
 
-def events_after(connection: Connection, track_id: int, time: str) -> list[Event]:
-    query = select(*history.c["event", "detail", "changes"]).where(
-        history.c.track_id == track_id, history.c.time > time
-    )
-    return [Event(EventKind(kind), detail, changes) for kind, detail, changes in connection.execute(query)]
+def events_after(connection: Connection, track_id: int, time: str) -> list[tuple[str, Event]]:
+    query = select(history).where(history.c.track_id == track_id, history.c.time > time)
+    rows = connection.execute(query)
+    return [(row.time, Event(EventKind(row.event), row.detail, row.changes)) for row in rows]
 
 
 def later_copies(connection: Connection, old: str, new: str) -> list[int]:
-    """The tracks below `new` that have the audio of an older track at the same place below `old`."""
+    """The tracks below `new` for which an older track lies at the same place below `old`."""
     originals = {
-        path.removeprefix(old): track_id for track_id, path in paths_where(connection, below(old)).items()
+        path.removeprefix(old): track_id
+        for track_id, path in paths_where(connection, below(old) & PRESENT).items()
     }
-    keys = select(identities.c.key).where(identities.c.track_id == bindparam("track"))
     return [
         track_id
         for track_id, path in paths_where(connection, below(new)).items()
-        if (original := originals.get(path.removeprefix(new), track_id)) < track_id
-        and {*connection.scalars(keys, {"track": original})}
-        & {*connection.scalars(keys, {"track": track_id})}
+        if originals.get(path.removeprefix(new), track_id) < track_id
     ]
 
 

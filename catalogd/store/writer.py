@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, se
 from catalogd.albums.grouping import TRACK_KEYS_USED, album_artist_of, album_key, tell_apart
 from catalogd.base.units import now
 from catalogd.model import Status, Tags
-from catalogd.records.identity import keys_of_track, lookalike_keys
+from catalogd.records.identity import keys_of_track, lookalike_keys_of_track
 from catalogd.records.readings import Description, Reading
 from catalogd.records.state import Decision, Event, EventKind, TrackState
 from catalogd.records.tracks import described_values, detail_values, lyrics_to_json
@@ -75,7 +75,7 @@ class Writer:
         if description:
             self._describe(track_id, row, description)
         self._terms += ((track_id, *term) for term in derived.finding_terms(state))
-        keys = keys_of_track(state) | lookalike_keys(state.prints, state.md5_stored, state.path)
+        keys = keys_of_track(state) | lookalike_keys_of_track(state)
         self._inserts[identities] += ({"key": key, "track_id": track_id} for key in keys)
         for event in decision.events:
             self.log(track_id, state.path, event)

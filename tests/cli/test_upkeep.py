@@ -1,5 +1,7 @@
 import shutil
 
+import pytest
+
 from catalogd_flac.synth import flac_bytes
 from support.home import codes, mp3_frames, with_flip
 
@@ -105,11 +107,14 @@ def test_a_global_option_after_the_command_gets_a_hint(home):
     assert "catalogd --db FILE ls" in home.run("ls", "--db", "x", exits=2).stderr
 
 
-def test_a_root_move_holds_a_cut_copy_to_its_baseline(library):
+@pytest.mark.parametrize("scanned_first", [False, True])
+def test_a_root_move_holds_a_cut_copy_to_its_baseline(library, scanned_first):
     before = library.index(mp3_frames(1), "a.mp3")
     (new := library.folder / "new").mkdir()
     (new / "a.mp3").write_bytes(mp3_frames(1)[:5000])
-    assert "1 moved" in library.run("roots", "move", library.root, new).stdout
+    if scanned_first:
+        library.scan(new)
+    assert "Other audio" in library.run("roots", "move", library.root, new).stdout
     (track,) = library.all_tracks()
     assert (track["id"], track["path"], codes(track)) == (
         before["id"],
@@ -120,7 +125,8 @@ def test_a_root_move_holds_a_cut_copy_to_its_baseline(library):
 
 def test_an_empty_word_accepts_nothing(library):
     library.index(with_flip(flac_bytes()))
-    assert "query is empty" in library.run("accept", "", exits=2).stderr
+    for word in ("", "path:", "year-"):
+        assert "query is empty" in library.run("accept", word, exits=2).stderr
     library.run("audit", exits=1)
     library.run("accept", "/")
     library.run("audit")

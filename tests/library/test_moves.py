@@ -117,3 +117,21 @@ def test_lookalikes_that_swap_names_keep_their_tracks(library):
     library.scan()
     found = {name: (track["id"], track["findings"]) for name, track in library.tracks().items()}
     assert found == {"x/a.mp3": (second["id"], []), "y/a.mp3": (first["id"], [])}
+
+
+def test_a_lookalike_takes_no_path_from_the_track_that_lives_there(library):
+    titled = mp3_frames(1) + b"TAGMine".ljust(128, b"\0")
+    library.index(titled, "download/a.mp3")
+    kept = library.index(titled, "kept/a.mp3")
+    (library.root / "download/a.mp3").unlink()
+    library.scan()
+    assert library.index(with_flip(titled, 1000), "kept/a.mp3")["id"] == kept["id"]
+
+
+def test_an_untitled_stranger_of_the_same_name_and_length_is_a_new_track(library):
+    library.put("kept.flac", flac_bytes())
+    os.utime(library.put("x/01.mp3", mp3_frames(1)), (0, 0))
+    library.scan()
+    (library.root / "x/01.mp3").unlink()
+    library.index(mp3_frames(2), "y/01.mp3")
+    assert library.events("y/01.mp3") == ["added"]
