@@ -109,11 +109,17 @@ def _has_metadata_of(own: AudioSource, copy: AudioSource, state: TrackState) -> 
     """All of it, or all that a cut has left."""
     if state.prints and state.baseline and state.prints.rest == state.baseline.prints.rest:
         return True
-    audio = own.container.audio
-    return audio.length < copy.container.audio.length and all(
-        mine == theirs
-        for start, end in ((0, audio.start), (audio.end, own.file.size))
-        for mine, theirs in zip(_pieces(own.file, start, end), _pieces(copy.file, start, end), strict=True)
+    audio, whole = own.container.audio, copy.container.audio
+    return (
+        audio.start == whole.start
+        and audio.end < whole.end
+        and all(
+            mine == theirs
+            for start, end in ((0, audio.start), (audio.end, own.file.size))
+            for mine, theirs in zip(
+                _pieces(own.file, start, end), _pieces(copy.file, start, end), strict=True
+            )
+        )
     )
 
 
