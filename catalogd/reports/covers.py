@@ -11,7 +11,8 @@ from functools import cache
 from itertools import count
 from pathlib import Path
 
-from catalogd.albums.grouping import album_artist_of, album_folder, album_title
+from catalogd.albums.grouping import album_artist_of
+from catalogd.albums.membership import album_folder, album_title
 from catalogd.base.disc_names import around_disc_label, is_disc_folder
 from catalogd.base.errors import CatalogdError, reason
 from catalogd.base.folding import fold

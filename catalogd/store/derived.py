@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from catalogd.albums.grouping import album_title, disc_of
+from catalogd.albums.membership import album_title, disc_of
 from catalogd.base.folding import fold, storable
 from catalogd.model import Tags
 from catalogd.records.readings import Description

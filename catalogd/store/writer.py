@@ -8,7 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Integer, Table, bindparam, delete, insert, select, text, update
 
-from catalogd.albums.grouping import TRACK_KEYS_USED, album_artist_of, album_key, tell_apart
+from catalogd.albums.grouping import TRACK_KEYS_USED, album_artist_of, tell_apart
+from catalogd.albums.membership import album_key
 from catalogd.base.units import now
 from catalogd.model import Status, Tags
 from catalogd.records.identity import keys_of_track, lookalike_keys_of_track

@@ -9,7 +9,7 @@ from operator import xor
 
 from sqlalchemy import true
 
-from catalogd.albums.grouping import album_key
+from catalogd.albums.membership import album_key
 from catalogd.base.errors import CatalogdError
 from catalogd.base.units import now
 from catalogd.config import LibraryConfig

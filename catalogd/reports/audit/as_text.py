@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterator
 from typing import TextIO
 
-from catalogd.albums.grouping import album_artist_of, album_title
+from catalogd.albums.grouping import album_artist_of
+from catalogd.albums.membership import album_title
 from catalogd.base.units import counted, format_moment
 from catalogd.model import Status
 from catalogd.records.tracks import Track

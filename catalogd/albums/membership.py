@@ -1,0 +1,80 @@
+"""Which album and disc one track belongs to, going by its tags and its folder alone."""
+
+import os
+import re
+
+import xxhash
+
+from catalogd.base.disc_names import around_disc_label, disc_number, is_medium
+from catalogd.base.folding import fold
+from catalogd.records.readings import signed
+from catalogd.records.tracks import Track
+
+_VARIOUS = frozenset({"various artists", "various", "va", "v.a.", "v/a"})
+# These could as well be an album's own name, so they count only with a disc number in the tags.
+_NUMBERED = re.compile(r"\D{0,8}\d{1,2}|\w{1,8}\W+[ivx]{1,4}|bonus( ?(cd|dis[ck]))?", re.IGNORECASE)
+
+
+def album_key(track: Track) -> int:
+    """Equal for tracks with one album title in one folder and its disc folders."""
+    folder = album_folder(track)
+    if track["album"] and _is_compilation(track) and _is_below_its_artist(track, folder):
+        folder = os.path.join(os.path.dirname(os.path.dirname(folder)), "*", os.path.basename(folder))
+    return signed(
+        xxhash.xxh3_64_intdigest(os.fsencode(folder) + b"\0" + fold(album_title(track) or "").encode())
+    )
+
+
+def album_folder(track: Track) -> str:
+    """`X` for `X/CD 1` and for `X (Disc 1)`. It need not exist."""
+    parent, name = os.path.split(os.path.dirname(track["path"]))
+    title = fold(album_title(track) or "")
+    in_own_folder = title in fold(os.path.basename(parent))
+    if title == fold(name) and not (in_own_folder and name.isdigit()):
+        return str(os.path.join(parent, name))
+    if is_medium(name) or (track["disc"] and _is_a_part(track, fold(name), title, in_own_folder)):
+        return str(parent)
+    stem, _ = around_disc_label(name)
+    if stem != name:
+        return str(parent if fold(stem) in fold(os.path.basename(parent)) else os.path.join(parent, stem))
+    after_title = fold(name).partition(title)[2].strip(" -_([])") if title else ""
+    return str(os.path.join(parent, "*" if track["disc"] and _NUMBERED.fullmatch(after_title) else name))
+
+
+def album_title(track: Track) -> str | None:
+    """Without a `(Disc 2)` at its end."""
+    album: str | None = track["album"]
+    return album and (around_disc_label(album)[0] or album)
+
+
+def disc_of(track: Track) -> int:
+    folder, album = os.path.basename(os.path.dirname(track["path"])), track["album"] or ""
+    # An album may be called "Disco 2", and its folder too.
+    names = (name for name in (folder, album) if name != album or around_disc_label(album)[0])
+    return track["disc"] or next(filter(None, map(disc_number, names)), 1)
+
+
+def _is_compilation(track: Track) -> bool:
+    if track["album_artist"]:
+        return fold(track["album_artist"]) in _VARIOUS
+    return any(
+        value.strip().lower() in ("1", "true", "yes") for value in track["tags"].get("COMPILATION", ())
+    )
+
+
+def _is_a_part(track: Track, name: str, title: str, in_own_folder: bool) -> bool:
+    """A folder such as `Act 2`, or one of any name within the folder of a set."""
+    if title in name and not name.isdigit():
+        return False
+    return bool(_NUMBERED.fullmatch(name)) or (in_own_folder and (track["disc_total"] or 0) > 1)
+
+
+def _is_below_its_artist(track: Track, folder: str) -> bool:
+    """Some libraries file a compilation's tracks so, and the album lies in many folders."""
+    above = _words(os.path.basename(os.path.dirname(folder)))
+    return any(above & _words(artist) for artist in track["artists"])
+
+
+def _words(name: str) -> set[str]:
+    words = re.findall(r"[^\W_]+", fold(name))
+    return {"".join(words), *words} - {"", "the", "and"}
