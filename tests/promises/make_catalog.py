@@ -98,6 +98,7 @@ def live_a_little(root, catalog):
 
 def main():
     root = Path(sys.argv[1])
+    root.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         catalog, answers = Path(scratch, "catalog.db"), Path(scratch, "answers.json")
         answers.write_text(json.dumps({"root": str(root), "answers": live_a_little(root, catalog)}, indent=1))
