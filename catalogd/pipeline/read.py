@@ -26,11 +26,12 @@ from catalogd.records.readings import (
     signed,
 )
 
-# Files wait in memory, pictures and all, to be decoded together. Past this, those waiting go ahead.
+# Files wait open and in memory, pictures and all, to be decoded together. Past either limit they go ahead.
+_FILES_HELD = 64
 _METADATA_HELD = 16 * 1024 * 1024
 # Finished readings wait to be sent together, up to this footprint or for this long.
 _READINGS_HELD = 8 * 1024 * 1024
-_SECONDS_HELD = 0.1
+_SECONDS_HELD = 0.25
 _PROBES, _PROBE_BYTES = 8, 512
 
 _NOT_AUDIO = "The file is {}. If it is broken, restore it from a backup or remove it from the library."
@@ -78,7 +79,7 @@ class Pipeline:
                 held += _metadata_footprint(started)
                 waiting.append(started)
             del started  # Or it would stay in memory beside the next.
-            if held > _METADATA_HELD:
+            if held > _METADATA_HELD or len(waiting) >= _FILES_HELD:
                 yield from self._decode(waiting)
                 waiting, held = [], 0
         yield from self._decode(waiting)

@@ -23,8 +23,8 @@ from catalogd.pipeline.opening import plugin_failed
 from catalogd.pipeline.worker import WorkerSettings
 from catalogd.records.readings import Outcome, Reading, ReadOptions, Request
 
-# A batch fills a codec's vector lanes, yet an interrupt loses only a second or two of work.
-_BATCH_FILES = 64
+# A batch fills a codec's vector lanes, and keeps a worker busy through a commit even if its files are tiny.
+_BATCH_FILES = 256
 _BATCH_BYTES = 200 * 1024 * 1024
 _LANES = 8
 _HEARTBEAT = 0.1
