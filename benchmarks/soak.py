@@ -123,6 +123,8 @@ def mount_tmpfs(point: Path) -> None:
 
 def overflow(daemon: Daemon, churn: Churn) -> None:
     """While the daemon is stopped, fill the kernel's queue; then make changes that are sure to be lost."""
+    # A watch that is about to be renewed would be thrown away, full queue and all, with nothing to report.
+    daemon.wait_until_quiet(120)
     daemon.process.send_signal(signal.SIGSTOP)
     noise = churn.roots[0] / "noise"
     for _ in range(int(Path("/proc/sys/fs/inotify/max_queued_events").read_text())):
@@ -131,6 +133,7 @@ def overflow(daemon: Daemon, churn: Churn) -> None:
     for _ in range(50):
         churn.step()
     daemon.process.send_signal(signal.SIGCONT)
+    daemon.wait_until_quiet(120)
 
 
 def unplug(daemon: Daemon, point: Path, scratch: Path) -> None:
