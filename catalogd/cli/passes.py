@@ -60,5 +60,5 @@ def recall_failing(database: Database) -> None:
     from catalogd.store.schema import tracks
 
     with database.reading() as connection:
-        if count := totals.count(connection, tracks.c.needs_action, tracks.c.failing):
+        if count := totals.count(connection, tracks.c.failing):
             print(f"Earlier passes found {counted(count, 'file')} not intact. See `catalogd audit`.")

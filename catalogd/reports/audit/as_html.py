@@ -85,14 +85,13 @@ def _merged(spans: list[tuple[float, float]], gap: float) -> list[tuple[float, f
 
 
 def _context(audit: Audit) -> Json:
-    listed = sorted((track for album in audit.albums for track in album), key=gravity, reverse=True)
     digests, thumbnails = reader.thumbnails_of(audit.connection, audit.listed.where)
     numbers = {digest: number for number, digest in enumerate(thumbnails)}
     script = _resource("report.js")
     return {
         "audit": audit,
         "written_at": now(),
-        "tracks": listed,
+        "tracks": audit.worst_first,
         "cover_numbers": {track_id: numbers[digest] for track_id, digest in digests.items()},
         "covers": (b64encode(jpeg).decode() for jpeg in thumbnails.values()),
         "style": _resource("report.css"),

@@ -75,10 +75,12 @@ class Audit:
         return sorted(by_album.values(), key=lambda album: -max(map(gravity, album)))
 
     @cached_property
+    def worst_first(self) -> list[Track]:
+        return sorted((track for album in self.albums for track in album), key=gravity, reverse=True)
+
+    @cached_property
     def kinds(self) -> Counter[str]:
-        """The listed tracks by label, the worst first."""
-        listed = (track for album in self.albums for track in album)
-        return Counter(map(label, sorted(listed, key=gravity, reverse=True)))
+        return Counter(map(label, self.worst_first))
 
     @property
     def headline(self) -> str:
